@@ -1,0 +1,1 @@
+"""The problem, the fitted ensemble, the spanning tree and closed forms."""

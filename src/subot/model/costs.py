@@ -1,0 +1,71 @@
+"""Where costs come from: a stored matrix, or a recipe that remakes any rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+CHUNK_LINKS = 2**17  # a chunk of costs and its temporaries stay in the processor's cache
+
+
+class Slab(NamedTuple):
+    """Some rows of the cost matrix: row `rows[k]` is `matrix[places[k]]`."""
+
+    matrix: np.ndarray
+    places: np.ndarray
+    rows: np.ndarray
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def row_chunks(shape: tuple[int, ...], links: int = CHUNK_LINKS) -> Iterator[slice]:
+    """Slices of whole rows with about `links` links each, in fours as the CPU pass takes them."""
+    height = 4 * max(1, links // (4 * shape[1]))
+    return (slice(start, min(start + height, shape[0])) for start in range(0, shape[0], height))
+
+
+@dataclass(frozen=True)
+class StoredCosts:
+    matrix: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.matrix.shape
+
+    def take(self, rows: np.ndarray | slice) -> np.ndarray:
+        return self.matrix[rows]
+
+    def columns(self, cols: np.ndarray) -> np.ndarray:
+        return self.matrix[:, cols]
+
+    def slabs(self, rows: np.ndarray) -> Iterator[Slab]:
+        yield Slab(read_only(self.matrix), rows, rows)
+
+
+@dataclass(frozen=True)
+class RemadeCosts:
+    """Finite costs too many to store. `remake(rows, cols)` gives the same values at every call."""
+
+    shape: tuple[int, ...]
+    remake: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+    def take(self, rows: np.ndarray | slice) -> np.ndarray:
+        if isinstance(rows, slice):
+            rows = np.arange(*rows.indices(self.shape[0]))
+        return self.remake(rows, np.arange(self.shape[1]))
+
+    def columns(self, cols: np.ndarray) -> np.ndarray:
+        return self.remake(np.arange(self.shape[0]), cols)
+
+    def slabs(self, rows: np.ndarray) -> Iterator[Slab]:
+        for chunk in row_chunks((rows.size, self.shape[1])):
+            part = rows[chunk]
+            yield Slab(read_only(self.take(part)), np.arange(part.size), part)
+
+
+Costs = StoredCosts | RemadeCosts

@@ -1,0 +1,157 @@
+"""The fitted ensemble."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from subot.model.costs import read_only, row_chunks
+from subot.model.problem import Block, Problem
+from subot.model.solution import Solution
+
+
+class Tree(NamedTuple):
+    """The links of the maximum spanning tree, or forest, of the expected weights."""
+
+    rows: np.ndarray
+    cols: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Independent exponential link weights with rates r = βC + t + θ and means w = 1/r.
+
+    Made by `subot.fit` and `subot.sweep`. All arrays are read-only, and follow the order of the
+    cost matrix.
+
+    Attributes
+    ----------
+    beta, beta_hat
+        The coupling, and the coupling times the mean weight.
+    converged
+        Whether the solver met its tolerance.
+    """
+
+    beta: float
+    beta_hat: float
+    converged: bool
+    _problem: Problem = field(repr=False)
+    _parts: tuple[tuple[Block, Solution], ...] = field(repr=False)
+    _potentials: np.ndarray | None = field(default=None, repr=False)  # at β = ∞
+
+    @cached_property
+    def error(self) -> float:
+        """The largest relative miss of any node's strength."""
+        misses = (
+            np.abs(part.mass - block.strengths) / block.strengths for block, part in self._parts
+        )
+        return float(max(miss.max() for miss in misses))
+
+    @cached_property
+    def perc_error(self) -> float:
+        """The paper's weaker measure: the share of the mass that misses its strength."""
+        missed = sum(np.abs(part.mass - block.strengths).sum() for block, part in self._parts)
+        return float(missed / (2 * self._total))
+
+    @property
+    def row_multipliers(self) -> np.ndarray:
+        """t. In each block, t and θ have the same mean. At β = ∞, the limit of t/β."""
+        return self._multipliers[: self._problem.row_strengths.size]
+
+    @property
+    def col_multipliers(self) -> np.ndarray:
+        """θ. Like t, it is infinite at a node with no strength."""
+        return self._multipliers[self._problem.row_strengths.size :]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The expected weights, built on first use."""
+        weights = np.zeros(self._problem.costs.shape)
+        for block, rows, _, rates in self._chunks():
+            weights[np.ix_(block.rows[rows], block.cols)] = self._problem.mean_weight / rates
+        return read_only(weights)
+
+    @cached_property
+    def tree(self) -> Tree:
+        pieces = [
+            (
+                block.rows[part.tree.row],
+                block.cols[part.tree.col - block.rows.size],
+                self._problem.mean_weight / part.point.rates(part.tree),
+            )
+            for block, part in self._parts
+        ]
+        return Tree(*(read_only(np.concatenate(piece)) for piece in zip(*pieces, strict=True)))
+
+    @cached_property
+    def mst_share(self) -> float:
+        """m_MST: the share of the total weight that lies on the tree."""
+        on_tree = sum((1 / part.point.rates(part.tree)).sum() for _, part in self._parts)
+        return float(2 * on_tree / sum(part.mass.sum() for _, part in self._parts))
+
+    @cached_property
+    def mean_cost(self) -> float:
+        """U/W, with U = Σ wC."""
+        spent = mass = 0.0
+        for _, _, cost, rates in self._chunks():
+            spent += np.divide(cost, rates, out=np.zeros_like(rates), where=rates < np.inf).sum()
+            mass += (1 / rates).sum()
+        return float(spent / mass)
+
+    @cached_property
+    def entropy(self) -> float:
+        """S = Σ (1 + ln w) over the links that can have weight. −∞ at β = ∞."""
+        if math.isinf(self.beta):
+            return -math.inf
+        per_link = 1 + math.log(self._problem.mean_weight)
+        return float(sum((per_link - np.log(r[r < np.inf])).sum() for *_, r in self._chunks()))
+
+    @property
+    def free_energy(self) -> float:
+        """The paper's F = S − βU, which the ensemble maximises."""
+        energy = self.mean_cost * float(self._problem.row_strengths.sum())
+        return self.entropy - (self.beta * energy if energy else 0.0)
+
+    def sample(
+        self, count: int | None = None, *, seed: int | np.random.Generator | None = None
+    ) -> np.ndarray:
+        """Draw one network, or `count` of them stacked along a first axis."""
+        shape = self.weights.shape if count is None else (count, *self.weights.shape)
+        draws = np.random.default_rng(seed).standard_exponential(shape)
+        draws *= self.weights
+        return draws
+
+    @property
+    def _total(self) -> float:
+        return float(self._problem.row_strengths.sum() / self._problem.mean_weight)
+
+    @cached_property
+    def _multipliers(self) -> np.ndarray:
+        rows = self._problem.row_strengths.size
+        multipliers = np.full(rows + self._problem.col_strengths.size, np.inf)
+        if self._potentials is None:
+            for block, part in self._parts:
+                nodes = np.concatenate((block.rows, rows + block.cols))
+                multipliers[nodes] = (
+                    in_gauge(part.point.multipliers, block.rows.size) / self._problem.mean_weight
+                )
+            return read_only(multipliers)
+        return read_only(self._potentials)
+
+    def _chunks(self) -> Iterator[tuple[Block, slice, np.ndarray, np.ndarray]]:
+        """Each block's costs and rates, a few rows at a time."""
+        self._problem.check_unchanged()
+        for block, part in self._parts:
+            for rows in row_chunks(block.costs.shape):
+                cost = block.costs.take(rows)
+                yield block, rows, cost, part.point.rates_of(cost, rows)
+
+
+def in_gauge(multipliers: np.ndarray, rows: int) -> np.ndarray:
+    """Shift to t + c and θ − c such that both have the same mean."""
+    shift = (multipliers[rows:].mean() - multipliers[:rows].mean()) / 2
+    return np.concatenate((multipliers[:rows] + shift, multipliers[rows:] - shift))

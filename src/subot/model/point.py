@@ -1,0 +1,100 @@
+"""Multipliers at one β, held so that small rates keep their digits.
+
+In the sparse phase r = βC + t + θ is a small difference of large terms. So each multiplier is
+a sum, coarse + fine. The coarse parts lie on one grid, which makes their sums exact, and they
+cancel βC before the fine parts come in.
+
+Nodes are numbered rows first, then columns. Weights are in units of the mean weight, so the
+coupling here is β̂.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from subot.jit import kernel
+
+# Stands for β = 0, where a forbidden link's 0 × inf would be NaN.
+ZERO_BETA = 1e-200
+
+
+class Links(NamedTuple):
+    """A list of links, by the node numbers of their ends."""
+
+    row: np.ndarray
+    col: np.ndarray
+    cost: np.ndarray
+
+    def subset(self, which: np.ndarray | slice) -> "Links":
+        return Links(self.row[which], self.col[which], self.cost[which])
+
+
+def join_links(parts: list[Links]) -> Links:
+    return Links(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def rate(beta: Any, cost: Any, coarse_sum: Any, fine_sum: Any) -> Any:
+    """r = βC + t + θ, rounded alike in numba, numpy and torch."""
+    return (beta * cost + coarse_sum) + fine_sum
+
+
+compiled_rate = kernel(rate)
+
+
+class Point(NamedTuple):
+    beta: float
+    coarse: np.ndarray
+    fine: np.ndarray
+
+    @staticmethod
+    def at(beta: float, multipliers: np.ndarray) -> "Point":
+        zeros = np.zeros_like(multipliers)
+        return Point(max(beta, ZERO_BETA), multipliers, zeros).moved(zeros)
+
+    @property
+    def multipliers(self) -> np.ndarray:
+        return self.coarse + self.fine
+
+    def moved(self, step: np.ndarray) -> "Point":
+        return Point(self.beta, *_add(self.coarse, self.fine, step))
+
+    def rates(self, links: Links) -> np.ndarray:
+        return _link_rates(*self, *links)
+
+    def rates_of(self, cost: np.ndarray, rows: slice, cols: slice | None = None) -> np.ndarray:
+        """The rates of some whole rows, or of some columns of all rows, given their costs."""
+        first_col = self.coarse.size - cost.shape[1] if cols is None else cost.shape[0]
+        coarse, fine = (
+            part[rows, None] + part[first_col:][cols or slice(None)] for part in self[1:]
+        )
+        return rate(self.beta, cost, coarse, fine)
+
+
+@kernel
+def _add(coarse: np.ndarray, fine: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    largest = 1e-200
+    for node in range(coarse.size):
+        largest = max(largest, abs(coarse[node]), abs(coarse[node] + fine[node] + step[node]))
+    grid = math.ldexp(1.0, math.frexp(largest)[1] - 50)
+    new_coarse, new_fine = np.empty_like(coarse), np.empty_like(coarse)
+    for node in range(coarse.size):
+        new_coarse[node] = np.rint((coarse[node] + fine[node] + step[node]) / grid) * grid
+        new_fine[node] = ((coarse[node] - new_coarse[node]) + step[node]) + fine[node]
+    return new_coarse, new_fine
+
+
+@kernel
+def _link_rates(
+    beta: float,
+    coarse: np.ndarray,
+    fine: np.ndarray,
+    row: np.ndarray,
+    col: np.ndarray,
+    cost: np.ndarray,
+) -> np.ndarray:
+    rates = np.empty(cost.size)
+    for link in range(cost.size):
+        i, j = row[link], col[link]
+        rates[link] = compiled_rate(beta, cost[link], coarse[i] + coarse[j], fine[i] + fine[j])
+    return rates

@@ -1,0 +1,67 @@
+"""Minimum spanning forests by Borůvka's method, with a certificate for links left unlisted."""
+
+import numpy as np
+
+from subot.jit import kernel
+
+
+@kernel
+def grow_forest(
+    row: np.ndarray, col: np.ndarray, key: np.ndarray, floor: np.ndarray, label: np.ndarray
+) -> np.ndarray:
+    """Join the components in `label` along their links of least key. Return those links.
+
+    No unlisted link at a node has a key under that node's `floor`. A component takes a link only
+    if it is at or under all its floors, so each link taken belongs to a minimum spanning tree of
+    the whole graph. `label`, which names each component by one of its nodes, is updated in place.
+    """
+    nodes = label.size
+    taken = np.empty(nodes, np.int64)
+    count = 0
+    live = np.arange(key.size).astype(np.uint32)
+    live_count = live.size
+    best, best_key = np.empty(nodes, np.int64), np.empty(nodes)
+    while True:
+        best[:] = -1
+        best_key[:] = np.inf
+        crossing = 0
+        for place in range(live_count):
+            link = live[place]
+            a, b, value = label[row[link]], label[col[link]], key[link]
+            if a == b:
+                continue
+            live[crossing] = link
+            crossing += 1
+            # Written as selections, since branches here are unpredictable.
+            best[a] = link if value < best_key[a] else best[a]
+            best[b] = link if value < best_key[b] else best[b]
+            best_key[a], best_key[b] = min(value, best_key[a]), min(value, best_key[b])
+        live_count = crossing
+        for node in range(nodes):
+            if floor[node] < best_key[label[node]]:
+                best[label[node]] = -1
+        before = count
+        for choice in best:
+            if choice >= 0:
+                a, b = _root(label, row[choice]), _root(label, col[choice])
+                if a != b:
+                    label[max(a, b)] = min(a, b)
+                    taken[count] = choice
+                    count += 1
+        if count == before:
+            return taken[:count]
+        for node in range(nodes):
+            label[node] = label[label[node]]  # a parent is numbered lower, so it is already done
+
+
+@kernel
+def _root(parent: np.ndarray, node: int) -> int:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+def single_nodes(count: int) -> np.ndarray:
+    """Labels with every node in a component of its own."""
+    return np.arange(count, dtype=np.uint32)

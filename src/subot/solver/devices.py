@@ -1,0 +1,39 @@
+"""Chooses where the pass over the links runs."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+
+from subot.model.costs import Costs
+from subot.solver.pass_numba import NumbaPasses
+from subot.solver.passes import Passes
+
+PassMaker = Callable[[Costs, Sequence[np.ndarray]], Passes]
+
+
+def pass_maker(device: str | None, threads: int | None) -> PassMaker:
+    """numba on the CPU when `device` is None, and otherwise torch on that device."""
+    if device is None:
+        return partial(NumbaPasses, threads=threads or default_threads())
+    require_torch(f"device={str(device)!r}")
+    from subot.solver.pass_torch import TorchPasses, open_device
+
+    return partial(TorchPasses, device=open_device(device))
+
+
+def require_torch(feature: str) -> None:
+    if find_spec("torch") is None:
+        raise ImportError(
+            f"{feature} needs PyTorch, which is not installed. Install it with "
+            "`pip install torch`, or install subot with its `torch` extra."
+        )
+
+
+def default_threads() -> int:
+    """The cores this process may use, within what a scheduler has asked of it."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
+    return max(1, min([cores or 1, *(int(value) for value in asked if value.isdigit())]))

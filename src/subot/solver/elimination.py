@@ -1,0 +1,130 @@
+"""Approximate Cholesky factor of a graph Laplacian plus a diagonal, to precondition with.
+
+Eliminating a node joins its neighbours in a clique. As in Kyng and Sachdeva (arXiv:1605.02353),
+a random tree with the right expectation stands for the clique. Nodes with two links or fewer go
+first, so the factor of a forest is exact and costs O(nodes). Nothing is ever subtracted, so
+weights may span any range.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from subot.jit import kernel
+
+
+class Factor(NamedTuple):
+    """L D Lᵀ, with L as a list of entries in the order of elimination."""
+
+    node: np.ndarray
+    neighbour: np.ndarray
+    share: np.ndarray  # the link's weight over the node's pivot
+    pivot: np.ndarray
+
+
+@kernel
+def factorise(row: np.ndarray, col: np.ndarray, weight: np.ndarray, ground: np.ndarray) -> Factor:
+    """Factor the Laplacian of the weighted links, plus the positive diagonal `ground`."""
+    nodes = ground.size
+    pivot, weight = ground.copy(), weight.copy()
+    # Link k is the arcs 2k and 2k + 1. Each node has a linked list of the arcs that leave it.
+    target, following = np.empty(2 * row.size, np.int32), np.empty(2 * row.size, np.int32)
+    first, degree = np.full(nodes, -1, np.int32), np.zeros(nodes, np.int32)
+    for link in range(row.size):
+        for arc, source, end in (
+            (2 * link, row[link], col[link]),
+            (2 * link + 1, col[link], row[link]),
+        ):
+            target[arc], following[arc], first[source] = end, first[source], arc
+            degree[source] += 1
+
+    entry_node, entry_neighbour = np.empty(2 * nodes, np.uint32), np.empty(2 * nodes, np.uint32)
+    entry_share, entries = np.empty(2 * nodes), 0
+    arc_to, arcs, beyond = np.full(nodes, -1, np.int32), np.empty(nodes, np.int32), np.empty(nodes)
+    waiting, waiting_count, degree_limit, chance = np.arange(nodes), nodes, 2, 0.5
+    while waiting_count:
+        still_waiting = 0
+        for turn in range(waiting_count):
+            node = waiting[turn]
+            if degree[node] > degree_limit:
+                waiting[still_waiting] = node
+                still_waiting += 1
+                continue
+            count = _gather(first[node], following, target, weight, degree, arc_to, arcs)
+            total = 0.0
+            for k in range(count - 1, -1, -1):
+                beyond[k] = total
+                total += weight[arcs[k] >> 1]
+            own_ground = pivot[node]
+            pivot[node] += total
+            if entries + count > entry_share.size:
+                entry_node = np.concatenate((entry_node, entry_node))
+                entry_neighbour = np.concatenate((entry_neighbour, entry_neighbour))
+                entry_share = np.concatenate((entry_share, entry_share))
+            for k in range(count):
+                arc = arcs[k]
+                neighbour, share = target[arc], weight[arc >> 1] / pivot[node]
+                entry_node[entries], entry_neighbour[entries] = node, neighbour
+                entry_share[entries] = share
+                entries += 1
+                pivot[neighbour] += share * own_ground
+                weight[arc >> 1] = share * beyond[k]
+                if k == count - 1:
+                    degree[neighbour] -= 1
+                    break
+                # Move this link's near end to a heavier neighbour, drawn by weight.
+                chance = (chance + 0.6180339887498949) % 1.0
+                heavier = count - 1
+                while heavier > k + 1 and beyond[heavier - 1] < chance * beyond[k]:
+                    heavier -= 1
+                other = target[arcs[heavier]]
+                target[arc ^ 1], following[arc], first[other] = other, first[other], arc
+                degree[other] += 1
+        if 4 * still_waiting > 3 * waiting_count:
+            degree_limit += 1 + degree_limit // 4
+        waiting_count = still_waiting
+    return Factor(entry_node[:entries], entry_neighbour[:entries], entry_share[:entries], pivot)
+
+
+@kernel
+def _gather(
+    arc: int,
+    following: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray,
+    degree: np.ndarray,
+    arc_to: np.ndarray,
+    arcs: np.ndarray,
+) -> int:
+    """Put a node's live arcs in `arcs`, parallel ones merged, lightest first. Return how many."""
+    count = 0
+    while arc >= 0:
+        if weight[arc >> 1] > 0:
+            twin = arc_to[target[arc]]
+            if twin < 0:
+                arc_to[target[arc]] = arcs[count] = arc
+                count += 1
+            else:
+                weight[twin >> 1] += weight[arc >> 1]
+                weight[arc >> 1] = 0.0
+                degree[target[arc]] -= 1
+        arc = following[arc]
+    for k in range(count):
+        arc, place = arcs[k], k
+        arc_to[target[arc]] = -1
+        while place > 0 and weight[arcs[place - 1] >> 1] > weight[arc >> 1]:
+            arcs[place] = arcs[place - 1]
+            place -= 1
+        arcs[place] = arc
+    return count
+
+
+@kernel
+def solve_in_place(factor: Factor, vector: np.ndarray) -> None:
+    node, neighbour, share, pivot = factor
+    for entry in range(share.size):
+        vector[neighbour[entry]] += share[entry] * vector[node[entry]]
+    for k in range(vector.size):
+        vector[k] /= pivot[k]
+    for entry in range(share.size - 1, -1, -1):
+        vector[node[entry]] += share[entry] * vector[neighbour[entry]]

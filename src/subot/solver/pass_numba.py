@@ -1,0 +1,96 @@
+"""The pass over all links on the CPU."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from subot.model.costs import Costs
+from subot.model.point import Links, Point, join_links
+from subot.solver.passes import Shortlist, Survey
+from subot.solver.select_kernels import merge_shortlists, select_slab
+from subot.solver.sum_kernels import survey_slab, weigh_slab
+
+T = TypeVar("T")
+
+LINKS_PER_THREAD = 2**18  # with fewer, waking a thread costs more than it saves
+
+
+class NumbaPasses:
+    """Threads take whole groups of rows, each with its own sums, so their number changes no bit."""
+
+    def __init__(self, costs: Costs, groups: Sequence[np.ndarray], threads: int) -> None:
+        self._costs, self._groups = costs, groups
+        rows, cols = costs.shape
+        threads = max(1, min(threads, len(groups), rows * cols // LINKS_PER_THREAD))
+        self._shares = [share.tolist() for share in np.array_split(range(len(groups)), threads)]
+        # Kept between passes, since fresh pages are slow to touch.
+        self._col_sums = np.empty((2, len(groups), cols))
+        self._near = [_room_for(0)] * threads
+
+    def survey(self, point: Point, limits: np.ndarray, capacity: int) -> Survey | None:
+        rows, cols = self._costs.shape
+        row_sums, (col_mass, col_stiffness) = np.empty((2, rows)), self._col_sums
+        room = capacity + 4 * cols + 1  # the kernel looks for overflow every four rows
+        if self._near[0].row.size < room:
+            self._near = [_room_for(room) for _ in self._near]
+
+        def survey_share(thread: int) -> int:
+            near, count = self._near[thread], 0
+            for group in self._shares[thread]:
+                self._col_sums[:, group] = 0.0
+                sums = row_sums, col_mass[group], col_stiffness[group]
+                for slab in self._costs.slabs(self._groups[group]):
+                    count = survey_slab(*slab, *point, limits, *sums, *near, count, capacity)
+                    if count > capacity:
+                        return count
+            return count
+
+        counts = self._on_each_thread(survey_share)
+        if sum(counts) > capacity:
+            return None
+        parts = [near.subset(slice(n)) for near, n in zip(self._near, counts, strict=True)]
+        return Survey.from_sums(join_links(parts), row_sums, col_mass, col_stiffness)
+
+    def weigh(self, point: Point) -> np.ndarray:
+        row_mass, col_mass = np.empty(self._costs.shape[0]), self._col_sums[0]
+        col_mass[:] = 0.0
+
+        def weigh_share(thread: int) -> None:
+            for group in self._shares[thread]:
+                for slab in self._costs.slabs(self._groups[group]):
+                    weigh_slab(*slab, *point, row_mass, col_mass[group])
+
+        self._on_each_thread(weigh_share)
+        return np.concatenate((row_mass, col_mass.sum(axis=0)))
+
+    def select(
+        self, point: Point, length: int, label: np.ndarray, rows: np.ndarray, bar: float
+    ) -> Shortlist:
+        # In sorted input every link would displace the one before it from a shortlist.
+        shares = np.array_split(rows[np.argsort(rows * 0.6180339887498949 % 1)], len(self._shares))
+
+        def select_share(thread: int) -> tuple[np.ndarray, Shortlist]:
+            rates, bars = np.full((label.size, length), np.inf), np.full(label.size, bar)
+            shortlist = Shortlist.empty(label.size, length)
+            for slab in self._costs.slabs(shares[thread]):
+                select_slab(*slab, *point, label, bars, rates, *shortlist)
+            return rates, shortlist
+
+        (rates, shortlist), *others = self._on_each_thread(select_share)
+        for other_rates, other in others:
+            merge_shortlists(rates, *shortlist, other_rates, *other)
+        return shortlist
+
+    def _on_each_thread(self, work: Callable[[int], T]) -> list[T]:
+        threads = len(self._shares)
+        if threads == 1:
+            return [work(0)]
+        with ThreadPoolExecutor(threads - 1) as pool:
+            others = pool.map(work, range(1, threads))
+            return [work(0), *others]
+
+
+def _room_for(links: int) -> Links:
+    return Links(np.empty(links, np.uint32), np.empty(links, np.uint32), np.empty(links))

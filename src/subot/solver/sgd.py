@@ -1,0 +1,85 @@
+"""The paper's Algorithm 1: gradient descent with momentum on f, by torch autograd.
+
+The paper gives no learning rate or momentum, and does not keep r > 0. Here the rate is in units
+of the mean weight, and a step that makes some rate non-positive is shortened until it does not.
+"""
+
+import numpy as np
+import torch
+
+from subot.model.point import Point
+from subot.model.problem import Block
+from subot.model.solution import Solution
+from subot.solver.pass_numba import NumbaPasses
+from subot.solver.pass_torch import open_device
+from subot.solver.scanner import Scanner
+
+PATIENCE = 10  # rises of the loss before the learning rate falls
+DECAY = 0.9
+
+
+class GradientDescent:
+    """Starts from the paper's t = 2/s and θ = 2/σ, and carries them from each β to the next."""
+
+    def __init__(
+        self,
+        block: Block,
+        device: str | None,
+        learning_rate: float,
+        momentum: float,
+        start: np.ndarray | None,
+    ) -> None:
+        self._block, self._rows, self._momentum = block, block.rows.size, momentum
+        # The Hessian's diagonal is about the number of a node's links.
+        self._learning_rate = learning_rate / max(block.costs.shape)
+        target = open_device(device or "cpu")
+        cost = block.costs.take(slice(self._rows))
+        self._allowed = (
+            None if np.isfinite(cost).all() else torch.tensor(np.isfinite(cost), device=target)
+        )
+        self._cost = torch.tensor(np.where(np.isfinite(cost), cost, 0.0), device=target)
+        self._strengths = torch.tensor(block.strengths, device=target)
+        start = 2 / block.strengths if start is None else start
+        self._multipliers = torch.tensor(start, device=target, requires_grad=True)
+
+    def solve(self, beta_hat: float, tol: float, max_iter: int) -> Solution:
+        """Descend until `perc_error` is under `tol`, for at most `max_iter` steps."""
+        multipliers, field = self._multipliers, beta_hat * self._cost
+        self._lift_to_feasible(field)
+        optimiser = torch.optim.SGD([multipliers], lr=self._learning_rate, momentum=self._momentum)
+        rises, last_loss, loss = 0, torch.inf, self._loss(field)
+        for step in range(max_iter + 1):
+            optimiser.zero_grad()
+            loss.backward()
+            assert multipliers.grad is not None  # it is s − Σ w
+            perc_error = float(multipliers.grad.abs().sum() / self._strengths.sum())
+            if perc_error < tol or step == max_iter:
+                break
+            rises, last_loss = rises + (loss.item() > last_loss), loss.item()
+            if rises >= PATIENCE:
+                optimiser.param_groups[0]["lr"] *= DECAY
+                rises = 0
+            before = multipliers.detach().clone()
+            optimiser.step()
+            while not torch.isfinite(loss := self._loss(field)):
+                multipliers.data = before + 0.4 * (multipliers.data - before)
+                optimiser.state.clear()
+        point = Point.at(beta_hat, multipliers.detach().cpu().numpy())
+        passes = NumbaPasses(self._block.costs, [np.arange(self._rows)], threads=1)
+        scanner = Scanner(passes, self._block.strengths, self._rows)
+        scan = scanner.scan_feasible(point)
+        return Solution(point, scan.mass, scanner.tree(scan))
+
+    def _rates(self, field: torch.Tensor) -> torch.Tensor:
+        rates = field + self._multipliers[: self._rows, None] + self._multipliers[self._rows :]
+        return rates if self._allowed is None else torch.where(self._allowed, rates, 1.0)
+
+    def _loss(self, field: torch.Tensor) -> torch.Tensor:
+        """f = s·t + σ·θ − Σ ln r."""
+        return self._strengths @ self._multipliers - self._rates(field).log().sum()
+
+    def _lift_to_feasible(self, field: torch.Tensor) -> None:
+        with torch.no_grad():
+            least = self._rates(field).min(dim=1).values
+            lift = torch.where(least > 0, 0.0, 2 / self._strengths[: self._rows] - least)
+            self._multipliers[: self._rows] += lift
