@@ -13,13 +13,18 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath=False)
 
 
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """A strict kernel for the body of a loop that must vectorise."""
+    return _compile(function, fastmath=False, forceinline=True)
+
+
 def summing_kernel(function: Callable[..., Any]) -> Any:
     """Compile with sums free to be reordered, so that they vectorise. `inf` stays meaningful."""
     return _compile(function, fastmath={"reassoc", "nsz", "contract"})
 
 
-def _compile(function: Callable[..., Any], fastmath: bool | set[str]) -> Any:
-    return numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, cache=True)(function)
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    return numba.njit(nogil=True, error_model="numpy", cache=True, **options)(function)
 
 
 @intrinsic

@@ -24,8 +24,8 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 
 def row_chunks(shape: tuple[int, ...], links: int = CHUNK_LINKS) -> Iterator[slice]:
-    """Slices of whole rows with about `links` links each, in fours as the CPU pass takes them."""
-    height = 4 * max(1, links // (4 * shape[1]))
+    """Slices of whole rows with about `links` links each, in eights as the CPU pass takes them."""
+    height = 8 * max(1, links // (8 * shape[1]))
     return (slice(start, min(start + height, shape[0])) for start in range(0, shape[0], height))
 
 

@@ -32,10 +32,10 @@ def grow_forest(
                 continue
             live[crossing] = link
             crossing += 1
-            # Written as selections, since branches here are unpredictable.
-            best[a] = link if value < best_key[a] else best[a]
-            best[b] = link if value < best_key[b] else best[b]
-            best_key[a], best_key[b] = min(value, best_key[a]), min(value, best_key[b])
+            if value < best_key[a]:
+                best[a], best_key[a] = link, value
+            if value < best_key[b]:
+                best[b], best_key[b] = link, value
         live_count = crossing
         for node in range(nodes):
             if floor[node] < best_key[label[node]]:

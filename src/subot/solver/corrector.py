@@ -10,7 +10,7 @@ from subot.solver.scanner import Scan, Scanner
 from subot.solver.small_problem import SmallProblem
 
 PATIENCE = 6  # passes allowed without halving the error
-LINEAR_ERROR = 0.05  # under this the far links respond linearly, and steps may be combined
+LINEAR_ERROR = 0.3  # under this the far links respond linearly, and steps may be combined
 
 
 class Correction(NamedTuple):
@@ -47,7 +47,7 @@ def correct(
                 step = mixer.mix(step, scan.survey.far_stiffness)
             point = point.moved(step)
         if scan is surveyed and (passes == 1 or scanner.is_loose(scan)):
-            scanner.tighten(scan.survey.near, point)
+            scanner.tighten(scan.listed, point)
         if finished:
             break
     return Correction(best, passes)

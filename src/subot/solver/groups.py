@@ -42,3 +42,10 @@ def _geometry(sample: np.ndarray) -> np.ndarray:
     variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
     clear = variances > max(4 * np.median(variances), 1e-3 * variances[-1])
     return (centred @ axes[:, clear]).T / np.sqrt(variances[-1])
+
+
+def group_of_each_row(groups: list[np.ndarray]) -> np.ndarray:
+    group = np.empty(sum(map(len, groups)), np.uint32)
+    for number, rows in enumerate(groups):
+        group[rows] = number
+    return group

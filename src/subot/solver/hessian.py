@@ -12,31 +12,30 @@ import numpy as np
 from subot.jit import kernel, summing_kernel
 from subot.solver.elimination import Factor, solve_in_place
 
-MOST_ITERATIONS = 300
-
 
 class FarHessian(NamedTuple):
     stiffness: np.ndarray  # the diagonal
     group: np.ndarray  # of each row
-    profile: np.ndarray  # each group's w² over the columns, summing to 1
+    coupling: np.ndarray  # Σ w² between each group and each column
 
 
 @summing_kernel
 def far_product(far: FarHessian, vector: np.ndarray, out: np.ndarray) -> None:
-    stiffness, group, profile = far
-    rows = group.size
+    stiffness, group, coupling = far
+    rows, groups = group.size, len(coupling)
     col_vector, col_out = vector[rows:], out[rows:]
-    from_rows, from_cols = np.zeros(len(profile)), np.empty(len(profile))
+    from_rows, from_cols, totals = np.zeros(groups), np.empty(groups), np.full(groups, 1e-300)
     for node in range(vector.size):
         out[node] = stiffness[node] * vector[node]
     for i in range(rows):
         from_rows[group[i]] += out[i]
-    for g in range(len(profile)):
-        total, pull = 0.0, from_rows[g]
+        totals[group[i]] += stiffness[i]
+    for g in range(groups):
+        product, pull = 0.0, from_rows[g] / totals[g]
         for j in range(col_vector.size):
-            total += profile[g, j] * col_vector[j]
-            col_out[j] += profile[g, j] * pull
-        from_cols[g] = total
+            product += coupling[g, j] * col_vector[j]
+            col_out[j] += coupling[g, j] * pull
+        from_cols[g] = product / totals[g]
     for i in range(rows):
         out[i] += stiffness[i] * from_cols[group[i]]
 
@@ -52,8 +51,9 @@ def conjugate_gradients(
     excess: np.ndarray,
     strengths: np.ndarray,
     target: float,
-) -> tuple[np.ndarray, int]:
-    """Solve (H + ground) x = excess. Return x and the number of iterations.
+    most_iterations: int,
+) -> tuple[np.ndarray, bool]:
+    """Solve (H + ground) x = excess. Return x, and whether it was finished in time.
 
     Stops when no node misses by more than `target` of its strength, and the residual has shrunk
     tenfold in the energy norm, which also sees weak links between heavy clusters.
@@ -63,7 +63,7 @@ def conjugate_gradients(
     residual, smoothed, product = excess.copy(), np.empty(excess.size), np.empty(excess.size)
     _remove_gauge(residual, strengths, rows)
     first_energy = energy = np.inf
-    for iteration in range(MOST_ITERATIONS):
+    for iteration in range(most_iterations + 1):
         # Turning the columns' sign makes a signless Laplacian of a Laplacian.
         for node in range(excess.size):
             smoothed[node] = residual[node] if node < rows else -residual[node]
@@ -74,7 +74,7 @@ def conjugate_gradients(
         if iteration == 0:
             first_energy = energy
         if energy <= 0.01 * first_energy and _within(residual, strengths, target):
-            break
+            return solution, True
         for node in range(excess.size):
             direction[node] = smoothed[node] + energy / last_energy * direction[node]
         far_product(far, direction, product)
@@ -87,12 +87,12 @@ def conjugate_gradients(
             product[j] += flow
         curvature = _dot(direction, product)
         if not curvature > 0:
-            break
+            return solution, True
         length = energy / curvature
         for node in range(excess.size):
             solution[node] += length * direction[node]
             residual[node] -= length * product[node]
-    return solution, iteration
+    return solution, False
 
 
 @summing_kernel

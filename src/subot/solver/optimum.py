@@ -41,7 +41,7 @@ def solve_optimum(
 
 
 def _tree_solution(face: Block, plan: np.ndarray) -> Solution:
-    """Multipliers with 1/(t + θ) equal to the plan on a tree, set outward from its first node."""
+    """Multipliers with 1/(t + θ) equal to the plan on a tree, set outward from its heaviest node."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import breadth_first_order
 
@@ -50,11 +50,15 @@ def _tree_solution(face: Block, plan: np.ndarray) -> Solution:
     cost = face.costs.take(slice(rows))[row, col]
     tree = Links(row.astype(np.uint32), (rows + col).astype(np.uint32), cost)
     graph = coo_array((plan[row, col], (row, rows + col)), shape=(nodes, nodes)).tocsr()
-    order, parent = breadth_first_order(graph, 0, directed=False)
+    order, parent = breadth_first_order(graph, face.strengths.argmax(), directed=False)
     children = order[1:]
     ends = np.sort([children, parent[children]], axis=0)
     to_parent = Links(*ends.astype(np.uint32), np.zeros(nodes - 1))
-    wanted = 1 / plan[ends[0], ends[1] - rows]
+    # The simplex rounds each flow against the total. From the leaves in, light nodes keep their digits.
+    upward = face.strengths.copy()
+    for child in children[::-1]:
+        upward[parent[child]] -= upward[child]
+    wanted = 1 / np.where(upward[children] > 0, upward[children], plan[ends[0], ends[1] - rows])
     point = Point.at(0.0, np.zeros(nodes))
     for _ in range(2):  # the second round mends the rounding of the first
         step = np.zeros(nodes)

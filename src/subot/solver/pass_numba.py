@@ -25,6 +25,7 @@ class NumbaPasses:
         rows, cols = costs.shape
         threads = max(1, min(threads, len(groups), rows * cols // LINKS_PER_THREAD))
         self._shares = [share.tolist() for share in np.array_split(range(len(groups)), threads)]
+        self._bands = np.array_split(np.arange(rows), len(groups))  # adjacent rows read faster
         # Kept between passes, since fresh pages are slow to touch.
         self._col_sums = np.empty((2, len(groups), cols))
         self._near = [_room_for(0)] * threads
@@ -32,7 +33,7 @@ class NumbaPasses:
     def survey(self, point: Point, limits: np.ndarray, capacity: int) -> Survey | None:
         rows, cols = self._costs.shape
         row_sums, (col_mass, col_stiffness) = np.empty((2, rows)), self._col_sums
-        room = capacity + 4 * cols + 1  # the kernel looks for overflow every four rows
+        room = capacity + 8 * cols  # the kernel looks for overflow every eight rows
         if self._near[0].row.size < room:
             self._near = [_room_for(room) for _ in self._near]
 
@@ -40,7 +41,7 @@ class NumbaPasses:
             near, count = self._near[thread], 0
             for group in self._shares[thread]:
                 self._col_sums[:, group] = 0.0
-                sums = row_sums, col_mass[group], col_stiffness[group]
+                sums = *row_sums, col_mass[group], col_stiffness[group]
                 for slab in self._costs.slabs(self._groups[group]):
                     count = survey_slab(*slab, *point, limits, *sums, *near, count, capacity)
                     if count > capacity:
@@ -59,7 +60,7 @@ class NumbaPasses:
 
         def weigh_share(thread: int) -> None:
             for group in self._shares[thread]:
-                for slab in self._costs.slabs(self._groups[group]):
+                for slab in self._costs.slabs(self._bands[group]):
                     weigh_slab(*slab, *point, row_mass, col_mass[group])
 
         self._on_each_thread(weigh_share)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from subot.jit import kernel, summing_kernel
+from subot.jit import kernel
 from subot.model.point import Links, Point
 
 
@@ -16,14 +16,16 @@ class Survey(NamedTuple):
     near: Links
     far_mass: np.ndarray  # Σ w at each node
     far_stiffness: np.ndarray  # Σ w² at each node
-    profiles: np.ndarray  # how each group of rows shares its Σ w² among the columns
+    coupling: np.ndarray  # Σ w² between each group of rows and each column
 
     @staticmethod
     def from_sums(
         near: Links, row_sums: np.ndarray, col_mass: np.ndarray, col_stiffness: np.ndarray
     ) -> "Survey":
         """From the rows' (Σ w, Σ w²), and the columns' sums over each group of rows."""
-        return Survey(near, *_totals(row_sums, col_mass, col_stiffness))
+        mass = np.concatenate((row_sums[0], col_mass.sum(axis=0)))
+        stiffness = np.concatenate((row_sums[1], col_stiffness.sum(axis=0)))
+        return Survey(near, mass, stiffness, col_stiffness.copy())
 
 
 class Shortlist(NamedTuple):
@@ -59,6 +61,16 @@ class Passes(Protocol):
         """
 
 
+@kernel
+def largest_share(values: np.ndarray, strengths: np.ndarray) -> float:
+    """max |value| / strength over the nodes. NaN counts as infinite."""
+    largest = 0.0
+    for node in range(values.size):
+        if not abs(values[node]) <= largest * strengths[node]:
+            largest = np.inf if np.isnan(values[node]) else abs(values[node]) / strengths[node]
+    return largest
+
+
 def near_mass(near: Links, rates: np.ndarray, nodes: int) -> np.ndarray:
     """Σ w at each node: infinite at the ends of a link whose rate is not positive."""
     return _near_mass(near.row, near.col, rates, nodes)
@@ -72,24 +84,3 @@ def _near_mass(row: np.ndarray, col: np.ndarray, rates: np.ndarray, nodes: int) 
         mass[row[link]] += weight
         mass[col[link]] += weight
     return mass
-
-
-@summing_kernel
-def _totals(
-    row_sums: np.ndarray, col_mass: np.ndarray, col_stiffness: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rows, (groups, cols) = row_sums.shape[1], col_mass.shape
-    mass, stiffness = np.zeros(rows + cols), np.zeros(rows + cols)
-    for i in range(rows):
-        mass[i], stiffness[i] = row_sums[0, i], row_sums[1, i]
-    profiles = np.empty((groups, cols))
-    mass_of_cols, stiffness_of_cols = mass[rows:], stiffness[rows:]
-    for g in range(groups):
-        total = 1e-300
-        for j in range(cols):
-            total += col_stiffness[g, j]
-        for j in range(cols):
-            mass_of_cols[j] += col_mass[g, j]
-            stiffness_of_cols[j] += col_stiffness[g, j]
-            profiles[g, j] = col_stiffness[g, j] * (1 / total)
-    return mass, stiffness, profiles

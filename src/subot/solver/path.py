@@ -13,14 +13,16 @@ from subot.solver import dense
 from subot.solver.cold_start import cost_offsets, guess_at_zero
 from subot.solver.corrector import correct
 from subot.solver.devices import PassMaker
-from subot.solver.groups import SAMPLED_COLUMNS, group_rows
+from subot.solver.groups import SAMPLED_COLUMNS, group_of_each_row, group_rows
 from subot.solver.predictor import MOST_POINTS, Extrapolation, Solved
 from subot.solver.scanner import Scan, Scanner
 from subot.solver.small_problem import SmallProblem
 
 WAYPOINT_TOL = 0.03  # for a β that is only passed through
-SHORTEST_STRIDE, LONGEST_STRIDE = 0.1, 3.0  # in ln β
+EXACT_WAYPOINT_TOL = 1e-5  # the same on hard costs, where only close points extrapolate
+SHORTEST_STRIDE, LONGEST_STRIDE = 0.3, 3.0  # in ln β
 MOST_PASSES = 60  # at one β, before a shorter stride or the exact Hessian is tried
+HANDOVER_TOL = 0.2  # from here the exact Hessian needs only a few steps
 
 
 @dataclass
@@ -40,15 +42,16 @@ class Path:
         self._sampled = np.unique(np.linspace(0, cols - 1, SAMPLED_COLUMNS).astype(int))
         self._sample = block.costs.columns(self._sampled)
         groups = group_rows(self._sample, self._strengths[: self._rows])
-        self.scanner = Scanner(make_passes(block.costs, groups), self._strengths, self._rows)
-        self.small = SmallProblem(self._strengths, groups)
+        group = group_of_each_row(groups)
+        self.scanner = Scanner(make_passes(block.costs, groups), self._strengths, group)
+        self.small = SmallProblem(self._strengths, group)
         self.progress = Progress()
         self._budget = 0
 
     def solve(self, beta_hat: float, tol: float, max_iter: int) -> Solution:
         """The solution at β̂, or the best point found in `max_iter` passes and exact steps."""
         beta, self._budget = max(beta_hat, ZERO_BETA), max_iter
-        if self.progress.last and beta < self.progress.last.point.beta / 3:
+        if beta < self._beta / 3:
             self.progress = Progress()
         while self.progress.last is None or self.progress.last.point.beta != beta:
             self._advance(beta, tol)
@@ -65,25 +68,28 @@ class Path:
             start = guess_at_zero(self._strengths[: self._rows], self._strengths[self._rows :])
             self._settle(start, start, tol if goal == ZERO_BETA else max(tol, WAYPOINT_TOL))
             return
-        beta, known = self._next_beta(progress.last.point.beta, goal), progress.last.point
-        tol = tol if beta == goal else max(tol, WAYPOINT_TOL)
+        beta, known = self._next_beta(progress.last, goal), progress.last.point
+        if beta != goal:
+            tol = max(tol, EXACT_WAYPOINT_TOL if progress.needs_exact_hessian else WAYPOINT_TOL)
         if known.beta == ZERO_BETA:
             start = Point.at(beta, known.multipliers + beta * self._offsets)
             self._settle(start, start, tol)
         else:
-            self._settle(self._predict(progress.last, beta, tol), known, tol)
+            self._settle(self._predict(progress.last, beta), known, tol)
 
-    def _next_beta(self, beta: float, goal: float) -> float:
-        stride = self.progress.stride
+    def _next_beta(self, last: Scan, goal: float) -> float:
+        beta, stride = last.point.beta, self.progress.stride
         if self._budget <= 0:
             return goal
         if beta == ZERO_BETA:
-            return min(goal, 0.2 * math.exp(stride) / self._cost_scale)
+            # Uneven strengths give small rates, which feel the cost sooner.
+            small_rate = math.sqrt(np.clip(last.limits.min(), 1e-6, 1.0))
+            return min(goal, 0.5 * stride**2 * small_rate / self._cost_scale)
         distance = math.log(goal / beta)
         strides = math.ceil(abs(distance) / stride - 1e-9)
         return goal if strides <= 1 else beta * math.exp(distance / strides)
 
-    def _predict(self, last: Scan, beta: float, tol: float) -> Point:
+    def _predict(self, last: Scan, beta: float) -> Point:
         """Extrapolate, then solve the small problem on extrapolated far sums, which needs no pass."""
         solved = self.progress.solved
         usable = solved[1:] if len(solved) > 2 and solved[0].point.beta == ZERO_BETA else solved
@@ -92,32 +98,34 @@ class Path:
         if len(extrapolation.solved) < 3 or self.progress.needs_exact_hessian:
             return point
         survey, start = extrapolation.survey(last.survey)
-        step = self.small.solve(survey, point.rates(survey.near), start, tol)
+        step = self.small.solve(survey, point.rates(survey.near), start, WAYPOINT_TOL)
         return point if step is None else point.moved(step)
 
     def _settle(self, start: Point, known: Point, tol: float) -> None:
         """Solve at the β of `start`, given a feasible point `known` at this β or a close one."""
         progress, scan = self.progress, None
-        if not progress.needs_exact_hessian and self._budget > 0:
+        rough = max(tol, HANDOVER_TOL) if progress.needs_exact_hessian else tol
+        if self._budget > 0:
             most = min(MOST_PASSES, self._budget)
-            scan, passes = correct(self.scanner, self.small, start, known, tol, most)
+            scan, passes = correct(self.scanner, self.small, start, known, rough, most)
             self._budget -= passes
             if scan and scan.error <= tol:
                 self._accept(scan, easy=passes <= 2)
                 return
-            lost = scan is None or scan.error > WAYPOINT_TOL
-            if lost and known.beta != start.beta and progress.stride > SHORTEST_STRIDE:
-                progress.stride = min(progress.stride, abs(math.log(start.beta / known.beta))) / 2
+            lost = scan is None or scan.error > HANDOVER_TOL
+            if lost and start.beta != self._beta and progress.stride > SHORTEST_STRIDE:
+                progress.stride /= 2
                 return
         point, steps = scan.point if scan else dense.made_feasible(self._costs, start, known), 0
         if min(self._costs.shape) <= dense.LONGEST_SHORT_SIDE and self._budget > 0:
             point, steps = dense.newton(self._costs, self._strengths, point, tol / 2, self._budget)
             self._budget -= steps
-            if not progress.needs_exact_hessian and known.beta != ZERO_BETA:
-                progress.needs_exact_hessian, progress.stride = True, 1.0
-            elif steps > 8:
-                progress.stride = max(progress.stride / 2, 0.5)
-        self._accept(self.scanner.scan_feasible(point), easy=steps <= 4)
+            progress.needs_exact_hessian = start.beta != ZERO_BETA
+        self._accept(self.scanner.scan_feasible(point), easy=steps <= 6)
+
+    @property
+    def _beta(self) -> float:
+        return self.progress.last.point.beta if self.progress.last else ZERO_BETA
 
     def _accept(self, scan: Scan, easy: bool) -> None:
         progress = self.progress

@@ -53,8 +53,9 @@ class Extrapolation(NamedTuple):
             _split_off(near.row, near.col, rates, share, mass, near_weights)
         logs = np.log(np.maximum(far_mass, least))
         growth = np.exp(np.clip(self.weights @ logs - logs[-1], -3, 3))
-        expected = last._replace(
-            far_mass=last.far_mass * growth, far_stiffness=last.far_stiffness * growth.mean() ** 2
+        stiffer = growth.mean() ** 2
+        expected = Survey(
+            near, last.far_mass * growth, last.far_stiffness * stiffer, last.coupling * stiffer
         )
         return expected, _likely_rates(near_weights, rates)
 

@@ -4,30 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from subot.jit import kernel
 from subot.model.point import Links, Point, join_links
 from subot.model.tree import grow_forest, single_nodes
-from subot.solver.passes import Passes, Shortlist, Survey, near_mass
+from subot.solver.passes import Passes, Shortlist, Survey, largest_share, near_mass
 from subot.solver.shortlist import greatest_rates, moved_limits, renew
 
 NEAR_PER_NODE = 8
 ROOM = 3  # the near list may grow to this many times its intended length
-SAFE_MOVE = 0.3  # of a node's limit; under 0.5, so that far rates stay positive
+SAFE_MOVE = 0.24  # of a node's limit: rates over half the limit then stay positive
+SOFT = 0.015  # of the far Σ w² at both ends
 
 
 class Scan(NamedTuple):
     point: Point
     survey: Survey
-    limits: np.ndarray  # no far link at a node has a lower rate
+    listed: Links  # the near links, and soft ones that the survey counts as far
+    limits: np.ndarray  # no unlisted link at a node has a lower rate
     rates: np.ndarray  # of the near links
     mass: np.ndarray  # Σ w at each node
     error: float  # max |Σ w − s| / s, infinite if some rate is not positive
 
 
 class Scanner:
-    def __init__(self, passes: Passes, strengths: np.ndarray, rows: int) -> None:
+    def __init__(self, passes: Passes, strengths: np.ndarray, group_of_row: np.ndarray) -> None:
         self.passes = passes
         self.shortlist: Shortlist | None = None
-        self._strengths, self._rows = strengths, rows
+        self._strengths, self._group, self._rows = strengths, group_of_row, group_of_row.size
         self._intended = NEAR_PER_NODE * strengths.size
         # No link outweighs its node, so a rate under this must be listed and mended.
         self._least_limits = 1 / strengths
@@ -41,8 +44,8 @@ class Scanner:
             return scan
         label, rows = single_nodes(point.fine.size), np.arange(self._rows)
         self.shortlist = self.passes.select(point, NEAR_PER_NODE, label, rows, np.inf)
-        # Tied rates can flood the list. Then links that tie with a limit count as far.
-        return self._survey(point, self.shortlist) or self._survey(point, self.shortlist, False)
+        # Tied rates can flood the list. Strict limits let no node bring in more than its share.
+        return self._survey(point, self.shortlist) or self._survey(point, self.shortlist, True)
 
     def scan_feasible(self, point: Point) -> Scan:
         """Scan a point known to have positive rates, however far it is from the solution."""
@@ -64,26 +67,26 @@ class Scanner:
             return None
         mass = self.passes.weigh(point)
         survey = surveyed.survey._replace(far_mass=mass - near_mass(near, rates, mass.size))
-        return Scan(point, survey, limits, rates, mass, self._error(mass))
+        return Scan(point, survey, surveyed.listed, limits, rates, mass, self._error(mass))
 
-    def _survey(
-        self, point: Point, shortlist: Shortlist, ties_are_near: bool = True
-    ) -> Scan | None:
+    def _survey(self, point: Point, shortlist: Shortlist, strict: bool = False) -> Scan | None:
         limits = greatest_rates(*point, *shortlist)
-        limits = np.maximum(limits, np.partition(limits, self._hubs)[self._hubs])
-        limits = np.maximum(limits * (1 + 1e-15 * ties_are_near), self._least_limits)
-        return self._survey_within(point, limits)
+        if not strict:
+            limits = np.maximum(limits, np.partition(limits, self._hubs)[self._hubs]) * (1 + 1e-15)
+        return self._survey_within(point, np.maximum(limits, self._least_limits))
 
     def _survey_within(self, point: Point, limits: np.ndarray) -> Scan | None:
         survey = self.passes.survey(point, limits, ROOM * self._intended)
         if survey is None:
             return None
-        rates = point.rates(survey.near)
+        listed, rates = survey.near, point.rates(survey.near)
+        stiff = _absorb_soft_links(listed.row, listed.col, rates, limits, self._group, *survey[1:])
+        survey, rates = survey._replace(near=listed.subset(stiff)), rates[stiff]
         mass = survey.far_mass + near_mass(survey.near, rates, limits.size)
-        return Scan(point, survey, limits, rates, mass, self._error(mass))
+        return Scan(point, survey, listed, limits, rates, mass, self._error(mass))
 
     def _error(self, mass: np.ndarray) -> float:
-        return float((np.abs(mass - self._strengths) / self._strengths).max())
+        return largest_share(mass - self._strengths, self._strengths)
 
     def tighten(self, near: Links, point: Point) -> None:
         """Refill the shortlists from the near links, by their rates at `point`."""
@@ -91,12 +94,12 @@ class Scanner:
         renew(*self.shortlist, *near, point.rates(near))
 
     def is_loose(self, scan: Scan) -> bool:
-        return scan.rates.size > 1.3 * self._intended
+        return scan.listed.row.size > 1.3 * self._intended
 
     def tree(self, scan: Scan) -> Links:
         """The maximum spanning tree of w. Rows are searched again where near links fall short."""
         label = single_nodes(scan.limits.size)
-        links, rates, floor = scan.survey.near, scan.rates, scan.limits
+        links, rates, floor = scan.listed, scan.point.rates(scan.listed), scan.limits
         parts = []
         while True:
             parts.append(links.subset(grow_forest(links.row, links.col, rates, floor, label)))
@@ -115,3 +118,33 @@ class Scanner:
             found = shortlist.links()
             links = join_links([links, found.subset(found.cost < np.inf)])
             rates = scan.point.rates(links)
+
+
+@kernel
+def _absorb_soft_links(
+    row: np.ndarray,
+    col: np.ndarray,
+    rates: np.ndarray,
+    limits: np.ndarray,
+    group: np.ndarray,
+    far_mass: np.ndarray,
+    far_stiffness: np.ndarray,
+    coupling: np.ndarray,
+) -> np.ndarray:
+    """Add to the far sums the links that only the tree needs. Return the others.
+
+    In the dense phase that is most of them, and the small problem gets smaller still.
+    """
+    soft_rate = np.maximum(0.5 * limits, 1 / np.sqrt(SOFT * far_stiffness))
+    stiff, count = np.empty(rates.size, np.int64), 0
+    for link in range(rates.size):
+        i, j = row[link], col[link]
+        if rates[link] > max(soft_rate[i], soft_rate[j]):
+            w = 1 / rates[link]
+            far_mass[i], far_stiffness[i] = far_mass[i] + w, far_stiffness[i] + w * w
+            far_mass[j], far_stiffness[j] = far_mass[j] + w, far_stiffness[j] + w * w
+            coupling[group[i], j - group.size] += w * w
+        else:
+            stiff[count] = link
+            count += 1
+    return stiff[:count]

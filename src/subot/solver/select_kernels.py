@@ -4,7 +4,7 @@ import numpy as np
 
 from subot.jit import kernel
 from subot.model.point import compiled_rate
-from subot.solver.sum_kernels import Nodes, far_weight, find_marks, node_of
+from subot.solver.sum_kernels import find_marks, room_for_marks
 
 
 @kernel
@@ -24,21 +24,18 @@ def select_slab(
     """Offer a slab's links to both their ends. `bar` is the rate to beat at each node."""
     width = matrix.shape[1]
     first_col = coarse.size - width
-    marks = np.zeros(-(-width // 8) * 8, np.uint8)
-    marked = np.empty(marks.size + 1, np.uint32)
+    marks, marked = room_for_marks(width)
     for k in range(rows.size):
         i, row_costs = rows[k], matrix[places[k]]
         start = 0
         while start < width:
             # The row's bar falls fast at first, so screen a short span, then ever longer ones.
             stop = min(width, 8 * start + 32)
-            span = slice(first_col + start, first_col + stop)
-            cols, row = Nodes(coarse[span], fine[span], bar[span]), (coarse[i], fine[i], bar[i])
-            _screen(beta, row_costs[start:stop], row, cols, label[i], label[span], marks)
-            for found in range(find_marks(marks[: -(-(stop - start) // 8) * 8], marked)):
-                if marked[found] >= stop - start:
-                    break
-                col, link_cost = span.start + marked[found], row_costs[start + marked[found]]
+            cols = slice(first_col + start, first_col + stop)
+            marks[:] = 0
+            _screen(beta, row_costs[start:stop], i, cols, coarse, fine, bar, label, marks)
+            for found in range(find_marks(marks[: stop - start + (start - stop) % 8], marked)):
+                col, link_cost = cols.start + marked[found], row_costs[start + marked[found]]
                 r = compiled_rate(beta, link_cost, coarse[i] + coarse[col], fine[i] + fine[col])
                 if r < bar[i]:
                     bar[i] = _offer(rates, partner, cost, i, (r, col, link_cost))
@@ -51,16 +48,20 @@ def select_slab(
 def _screen(
     beta: float,
     costs: np.ndarray,
-    row: tuple[float, float, float],
-    cols: Nodes,
-    row_label: int,
-    col_labels: np.ndarray,
+    i: int,
+    cols: slice,
+    coarse: np.ndarray,
+    fine: np.ndarray,
+    bar: np.ndarray,
+    label: np.ndarray,
     marks: np.ndarray,
 ) -> None:
+    """Mark row i's links that join two labels and beat the bar of either end."""
+    row_coarse, row_fine, row_bar, row_label = coarse[i], fine[i], bar[i], label[i]
+    coarse, fine, bar, label = coarse[cols], fine[cols], bar[cols], label[cols]
     for j in range(costs.size):
-        marks[j] = far_weight(beta, costs[j], row, node_of(cols, j))[1] & (
-            col_labels[j] != row_label
-        )
+        r = compiled_rate(beta, costs[j], row_coarse + coarse[j], row_fine + fine[j])
+        marks[j] = ((r < row_bar) | (r < bar[j])) & (label[j] != row_label)
 
 
 @kernel

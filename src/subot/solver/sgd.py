@@ -66,7 +66,7 @@ class GradientDescent:
                 optimiser.state.clear()
         point = Point.at(beta_hat, multipliers.detach().cpu().numpy())
         passes = NumbaPasses(self._block.costs, [np.arange(self._rows)], threads=1)
-        scanner = Scanner(passes, self._block.strengths, self._rows)
+        scanner = Scanner(passes, self._block.strengths, np.zeros(self._rows, np.uint32))
         scan = scanner.scan_feasible(point)
         return Solution(point, scan.mass, scanner.tree(scan))
 

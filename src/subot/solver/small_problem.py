@@ -12,21 +12,17 @@ from subot.model.point import Links
 from subot.model.tree import grow_forest, single_nodes
 from subot.solver.elimination import Factor, factorise
 from subot.solver.hessian import FarHessian, conjugate_gradients, far_product
-from subot.solver.passes import Survey
+from subot.solver.passes import Survey, largest_share
 
 MOST_STEPS = 30
 FAR_MODEL_ERROR = 0.01  # solving closer than this share of the far links' change gains nothing
-STALE_DRIFT = 3.0  # relative change of the near rates after which the factor is made anew
-SLOW_ITERATIONS = 25  # past this, the tree is too poor a preconditioner for these costs
+SLOW_ITERATIONS = 30  # past this the factor is stale or, if fresh, needs more than the tree
+MOST_ITERATIONS = 200
 
 
 class SmallProblem:
-    def __init__(self, strengths: np.ndarray, groups: list[np.ndarray]) -> None:
-        self._strengths = strengths
-        self.rows = sum(map(len, groups))
-        self._group = np.empty(self.rows, np.uint32)
-        for number, rows in enumerate(groups):
-            self._group[rows] = number
+    def __init__(self, strengths: np.ndarray, group_of_row: np.ndarray) -> None:
+        self._strengths, self._group, self.rows = strengths, group_of_row, group_of_row.size
         self._factor: Factor | None = None
         self.tree_is_enough = True
 
@@ -42,40 +38,52 @@ class SmallProblem:
         final values.
         """
         near, strengths = survey.near, self._strengths
-        far = FarHessian(survey.far_stiffness, self._group, survey.profiles)
+        far = FarHessian(survey.far_stiffness, self._group, survey.coupling)
         rates, working, weights = rates.copy(), start.copy(), 1 / start
         step, far_change = np.zeros((2, strengths.size))
-        drift = 0.0
-        for _ in range(MOST_STEPS):
-            excess = survey.far_mass - far_change - strengths
-            stiffness, ground, miss, mismatch = _linearise(
-                near.row, near.col, rates, working, weights, far.stiffness, strengths, excess
-            )
-            goal = max(0.3 * tol, FAR_MODEL_ERROR * min(1, np.abs(far_change / strengths).max()))
-            if not np.isfinite(miss):
+        # A tiny diagonal keeps rounding errors from moving the softest modes.
+        ground = 1e-13 * far.stiffness + 1e-22 * strengths**2
+        far_excess, goal = survey.far_mass - strengths, 0.3 * tol
+        for steps in range(MOST_STEPS):
+            excess = far_excess - far_change
+            stiffness, settled = _linearise(near.row, near.col, rates, working, weights, excess)
+            miss = largest_share(excess, strengths)
+            if miss == np.inf:
                 return None
-            if miss <= goal and mismatch < 0.3 and step.any():
+            if miss <= goal and settled and steps:
                 return step
-            if self._factor is None or drift > STALE_DRIFT:
-                self._factor, drift = self._factorise(near, stiffness, far.stiffness + ground), 0.0
-            accuracy = max(0.5 * goal, 0.02 * min(miss, 1) * min(1, max(miss, mismatch, 0.05)))
-            change, iterations = conjugate_gradients(
-                near.row,
-                near.col,
-                stiffness,
-                far,
-                ground,
-                self._factor,
-                excess,
-                strengths,
-                accuracy,
-            )
-            if iterations > SLOW_ITERATIONS:
-                self.tree_is_enough, self._factor = False, None
-            drift += _take_step(near.row, near.col, change, rates, working, weights)
+            # Far from the solution, a rough step is as good as an exact one.
+            accuracy = max(0.5 * goal, min(miss, 1) * (0.001 if settled and miss < 0.05 else 0.02))
+            change = self._newton_step(near, stiffness, far, ground, excess, accuracy)
+            if _take_step(near.row, near.col, change, rates, working, weights):
+                self.forget_factor()
             step += change
             far_product(far, step, far_change)
+            goal = max(0.3 * tol, FAR_MODEL_ERROR * min(1, largest_share(far_change, strengths)))
         return None
+
+    def _newton_step(
+        self,
+        near: Links,
+        stiffness: np.ndarray,
+        far: FarHessian,
+        ground: np.ndarray,
+        excess: np.ndarray,
+        accuracy: float,
+    ) -> np.ndarray:
+        hessian = near.row, near.col, stiffness, far, ground
+        while True:
+            fresh = self._factor is None
+            if fresh:
+                self._factor = self._factorise(near, stiffness, far.stiffness + ground)
+            last_resort = fresh and not self.tree_is_enough
+            iterations = MOST_ITERATIONS if last_resort else SLOW_ITERATIONS
+            change, finished = conjugate_gradients(
+                *hessian, self._factor, excess, self._strengths, accuracy, iterations
+            )
+            if finished or last_resort:
+                return change
+            self._factor, self.tree_is_enough = None, self.tree_is_enough and not fresh
 
     def _factorise(self, near: Links, stiffness: np.ndarray, ground: np.ndarray) -> Factor:
         kept = _significant(near.row, near.col, stiffness, ground)
@@ -95,29 +103,22 @@ def _linearise(
     rates: np.ndarray,
     working: np.ndarray,
     weights: np.ndarray,
-    far_stiffness: np.ndarray,
-    strengths: np.ndarray,
     excess: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, float, float]:
+) -> tuple[np.ndarray, bool]:
     """Add the near links' mass 1/z − (w/z)(r − z) to `excess`.
 
-    Returns the links' stiffness w/z, a tiny diagonal that keeps rounding errors from moving the
-    softest modes, the largest relative excess, and how far any link is from z = r and wz = 1.
+    Returns the links' stiffness w/z, and whether every link has z = r and wz close to 1.
     """
-    stiffness, ground = np.empty(rates.size), 1e-13 * far_stiffness
-    mismatch = miss = 0.0
+    stiffness, mass, astray = np.empty(rates.size), np.empty(rates.size), 0
     for link in range(rates.size):
-        inverse, gap = 1 / working[link], rates[link] - working[link]
-        stiffness[link] = weights[link] * inverse
-        mass = inverse - stiffness[link] * gap
-        excess[row[link]] += mass
-        excess[col[link]] += mass
-        mismatch = max(mismatch, abs(weights[link] * working[link] - 1), 1.0 if gap else 0.0)
-    for node in range(excess.size):
-        ground[node] += 1e-22 * strengths[node] ** 2
-        relative = abs(excess[node]) / strengths[node]
-        miss = max(miss, relative if relative == relative else np.inf)
-    return stiffness, ground, miss, mismatch
+        r, z, w = rates[link], working[link], weights[link]
+        inverse = 1 / z
+        stiffness[link], mass[link] = w * inverse, inverse * (1 - w * (r - z))
+        astray += (r != z) | (abs(w * z - 1) > 0.3)
+    for link in range(rates.size):
+        excess[row[link]] += mass[link]
+        excess[col[link]] += mass[link]
+    return stiffness, astray == 0
 
 
 @kernel
@@ -128,22 +129,23 @@ def _take_step(
     rates: np.ndarray,
     working: np.ndarray,
     weights: np.ndarray,
-) -> float:
-    """Update r, z and w in place. Return the largest relative change of a z.
+) -> bool:
+    """Update r, z and w in place. Return whether any z has changed threefold.
 
     Where z or w would fall by too much, the other has risen, and sets it through wz = 1.
     """
-    largest = 0.0
     for link in range(rates.size):
         rates[link] += change[row[link]] + change[col[link]]
+    jumps = 0
+    for link in range(rates.size):
         r, z, w = rates[link], working[link], weights[link]
         new_w = (1 - w * (r - z)) / z
-        if r < 0.2 * z:
-            working[link], weights[link] = 1 / new_w, new_w
-        else:
-            working[link], weights[link] = r, new_w if new_w > 0.2 * w else 1 / r
-        largest = max(largest, abs(working[link] - z) / min(working[link], z))
-    return largest
+        z_falls, w_falls = r < 0.2 * z, new_w < 0.2 * w
+        inverse = 1 / (new_w if z_falls else r)
+        new_z = inverse if z_falls else r
+        working[link], weights[link] = new_z, inverse if w_falls & ~z_falls else new_w
+        jumps += (new_z > 3 * z) | (3 * new_z < z)
+    return jumps > 0
 
 
 @kernel

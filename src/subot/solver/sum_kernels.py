@@ -1,26 +1,59 @@
 """The CPU's sums over a slab of the cost matrix.
 
-Rows go four at a time: they share each load and store of a column, and keep four streams from
-memory in flight. That is twice as fast as row by row.
+Rows go eight at a time, as two fours. They share each load and store of a column, and keep eight
+streams from memory in flight, which is twice as fast as row by row.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from subot.jit import add_square, kernel, summing_kernel
+from subot.jit import add_square, inlined_kernel, kernel, summing_kernel
 from subot.model.point import compiled_rate
 
-
-class Nodes(NamedTuple):
-    """A point's multipliers and the limits, for the rows or for the columns."""
-
-    coarse: np.ndarray
-    fine: np.ndarray
-    limit: np.ndarray
+Four = tuple[float, float, float, float]
+ZEROS = (0.0, 0.0, 0.0, 0.0)
 
 
-@kernel
+class Node(NamedTuple):
+    place: int  # in the slab's matrix
+    coarse: float
+    fine: float
+    limit: float
+
+
+FourRows = tuple[Node, Node, Node, Node]
+
+
+@summing_kernel
+def weigh_slab(
+    matrix: np.ndarray,
+    places: np.ndarray,
+    rows: np.ndarray,
+    beta: float,
+    coarse: np.ndarray,
+    fine: np.ndarray,
+    row_mass: np.ndarray,
+    col_mass: np.ndarray,
+) -> None:
+    """Σ w over all links, by row and by column, with w = 1/r."""
+    first_col = coarse.size - col_mass.size
+    col_coarse, col_fine = coarse[first_col:], fine[first_col:]
+    for start in range(0, rows.size, 8):
+        upper = _four_rows(places, rows, start, coarse, fine, fine)
+        lower = _four_rows(places, rows, start + 4, coarse, fine, fine)
+        upper_mass = lower_mass = ZEROS
+        for j in range(col_mass.size):
+            col = Node(j, col_coarse[j], col_fine[j], 0.0)
+            upper_w = _inverses(_rates(matrix, beta, upper, col))
+            lower_w = _inverses(_rates(matrix, beta, lower, col))
+            upper_mass, lower_mass = _plus(upper_mass, upper_w), _plus(lower_mass, lower_w)
+            col_mass[j] += _total(upper_w) + _total(lower_w)
+        _store(row_mass, rows, start, upper_mass + lower_mass)
+
+
+@summing_kernel
 def survey_slab(
     matrix: np.ndarray,
     places: np.ndarray,
@@ -29,7 +62,8 @@ def survey_slab(
     coarse: np.ndarray,
     fine: np.ndarray,
     limits: np.ndarray,
-    row_sums: np.ndarray,
+    row_mass: np.ndarray,
+    row_stiffness: np.ndarray,
     col_mass: np.ndarray,
     col_stiffness: np.ndarray,
     near_row: np.ndarray,
@@ -38,83 +72,44 @@ def survey_slab(
     count: int,
     capacity: int,
 ) -> int:
-    """Sum a slab's far links and append its near ones. Return the new length of the list."""
-    first_col = coarse.size - matrix.shape[1]
-    cols = Nodes(coarse[first_col:], fine[first_col:], limits[first_col:])
-    four = Nodes(np.empty(4), np.empty(4), np.empty(4))
-    four_places, four_sums = np.empty(4, np.int64), np.empty((2, 4))
-    marks = np.zeros(-(-matrix.shape[1] // 8) * 8, np.uint8)
-    marked = np.empty(marks.size + 1, np.uint32)
-    for start in range(0, rows.size, 4):
-        height = min(4, rows.size - start)
-        for k in range(4):
-            padded = _padded_row(places, rows, coarse, fine, start + k)
-            four_places[k], four.coarse[k], four.fine[k] = padded
-            four.limit[k] = limits[rows[start + k]] if k < height else 0.0
-        _sum_four_rows(
-            matrix, four_places, beta, four, cols, four_sums, col_mass, col_stiffness, marks
-        )
-        marked_count = find_marks(marks, marked)
-        for k in range(height):
-            i, place = rows[start + k], four_places[k]
-            row_sums[0, i], row_sums[1, i] = four_sums[0, k], four_sums[1, k]
-            for m in range(marked_count):
-                j = marked[m]
-                near_row[count], near_col[count] = i, first_col + j
-                near_cost[count] = matrix[place, j]
-                count += (marks[j] >> k) & 1
+    """Σ w and Σ w² over far links. Appends the near ones, and returns the list's new length."""
+    first_col = coarse.size - col_mass.size
+    col_coarse, col_fine, col_limits = coarse[first_col:], fine[first_col:], limits[first_col:]
+    marks, marked = room_for_marks(col_mass.size)  # bit k: the link from row k is near
+    for start in range(0, rows.size, 8):
+        upper = _four_rows(places, rows, start, coarse, fine, limits)
+        lower = _four_rows(places, rows, start + 4, coarse, fine, limits)
+        upper_mass = lower_mass = upper_stiffness = lower_stiffness = ZEROS
+        for j in range(col_mass.size):
+            col = Node(j, col_coarse[j], col_fine[j], col_limits[j])
+            upper_w, upper_near = _far_weights(_rates(matrix, beta, upper, col), upper, col)
+            lower_w, lower_near = _far_weights(_rates(matrix, beta, lower, col), lower, col)
+            upper_mass, lower_mass = _plus(upper_mass, upper_w), _plus(lower_mass, lower_w)
+            upper_stiffness = _plus_squares(upper_stiffness, upper_w)
+            lower_stiffness = _plus_squares(lower_stiffness, lower_w)
+            col_mass[j] += _total(upper_w) + _total(lower_w)
+            col_stiffness[j] = _add_squares(_add_squares(col_stiffness[j], upper_w), lower_w)
+            marks[j] = upper_near | lower_near << 4
+        _store(row_mass, rows, start, upper_mass + lower_mass)
+        _store(row_stiffness, rows, start, upper_stiffness + lower_stiffness)
+        for found in range(find_marks(marks, marked)):
+            j = marked[found]
+            bits = np.int64(marks[j])
+            while bits:
+                k = start + trailing_zeros(bits)
+                near_row[count], near_col[count] = rows[k], first_col + j
+                near_cost[count] = matrix[places[k], j]
+                count += 1
+                bits &= bits - 1
         if count > capacity:
             break
     return count
 
 
-@summing_kernel
-def _sum_four_rows(
-    matrix: np.ndarray,
-    places: np.ndarray,
-    beta: float,
-    rows: Nodes,
-    cols: Nodes,
-    row_sums: np.ndarray,
-    col_mass: np.ndarray,
-    col_stiffness: np.ndarray,
-    marks: np.ndarray,
-) -> None:
-    """Σ w and Σ w² over far links. Bit k of a column's mark says that row k's link is near."""
-    cost0, cost1 = matrix[places[0]], matrix[places[1]]
-    cost2, cost3 = matrix[places[2]], matrix[places[3]]
-    row0, row1, row2, row3 = node_of(rows, 0), node_of(rows, 1), node_of(rows, 2), node_of(rows, 3)
-    mass0 = mass1 = mass2 = mass3 = stiff0 = stiff1 = stiff2 = stiff3 = 0.0
-    for j in range(cost0.size):
-        col = node_of(cols, j)
-        w0, near0 = far_weight(beta, cost0[j], row0, col)
-        w1, near1 = far_weight(beta, cost1[j], row1, col)
-        w2, near2 = far_weight(beta, cost2[j], row2, col)
-        w3, near3 = far_weight(beta, cost3[j], row3, col)
-        mass0, mass1, mass2, mass3 = mass0 + w0, mass1 + w1, mass2 + w2, mass3 + w3
-        stiff0, stiff1 = add_square(stiff0, w0), add_square(stiff1, w1)
-        stiff2, stiff3 = add_square(stiff2, w2), add_square(stiff3, w3)
-        col_mass[j] += w0 + w1 + w2 + w3
-        half = add_square(add_square(col_stiffness[j], w0), w1)
-        col_stiffness[j] = add_square(add_square(half, w2), w3)
-        marks[j] = near0 | near1 << 1 | near2 << 2 | near3 << 3
-    row_sums[0] = mass0, mass1, mass2, mass3
-    row_sums[1] = stiff0, stiff1, stiff2, stiff3
-
-
 @kernel
-def node_of(nodes: Nodes, index: int) -> tuple[float, float, float]:
-    return nodes.coarse[index], nodes.fine[index], nodes.limit[index]
-
-
-@kernel
-def far_weight(
-    beta: float, cost: float, row: tuple[float, float, float], col: tuple[float, float, float]
-) -> tuple[float, bool]:
-    """The weight of a link, zero if it is near, and whether it is."""
-    r = compiled_rate(beta, cost, row[0] + col[0], row[1] + col[1])
-    near = r < (row[2] if row[2] > col[2] else col[2])
-    return (0.0 if near else 1.0 / r), near
+def room_for_marks(width: int) -> tuple[np.ndarray, np.ndarray]:
+    """A byte for each column, in whole words, and a list for `find_marks` to fill."""
+    return np.zeros(width + -width % 8, np.uint8), np.empty(width + 9, np.uint32)
 
 
 @kernel
@@ -130,48 +125,72 @@ def find_marks(marks: np.ndarray, found: np.ndarray) -> int:
     return count
 
 
-@summing_kernel
-def weigh_slab(
-    matrix: np.ndarray,
+@kernel
+def _four_rows(
     places: np.ndarray,
     rows: np.ndarray,
-    beta: float,
+    start: int,
     coarse: np.ndarray,
     fine: np.ndarray,
-    row_mass: np.ndarray,
-    col_mass: np.ndarray,
-) -> None:
-    """Σ w over all of a slab's links, by row and by column."""
-    first_col = coarse.size - matrix.shape[1]
-    col_coarse, col_fine = coarse[first_col:], fine[first_col:]
-    for start in range(0, rows.size, 4):
-        place0, coarse0, fine0 = _padded_row(places, rows, coarse, fine, start)
-        place1, coarse1, fine1 = _padded_row(places, rows, coarse, fine, start + 1)
-        place2, coarse2, fine2 = _padded_row(places, rows, coarse, fine, start + 2)
-        place3, coarse3, fine3 = _padded_row(places, rows, coarse, fine, start + 3)
-        mass0 = mass1 = mass2 = mass3 = 0.0
-        for j in range(col_mass.size):
-            col = col_coarse[j], col_fine[j]
-            w0 = _weight(beta, matrix[place0, j], (coarse0, fine0), col)
-            w1 = _weight(beta, matrix[place1, j], (coarse1, fine1), col)
-            w2 = _weight(beta, matrix[place2, j], (coarse2, fine2), col)
-            w3 = _weight(beta, matrix[place3, j], (coarse3, fine3), col)
-            mass0, mass1, mass2, mass3 = mass0 + w0, mass1 + w1, mass2 + w2, mass3 + w3
-            col_mass[j] += w0 + w1 + w2 + w3
-        for k in range(min(4, rows.size - start)):
-            row_mass[rows[start + k]] = (mass0, mass1, mass2, mass3)[k]
+    limits: np.ndarray,
+) -> FourRows:
+    def row(k: int) -> Node:
+        if k < rows.size:
+            return Node(places[k], coarse[rows[k]], fine[rows[k]], limits[rows[k]])
+        return Node(places[0], 0.0, np.inf, 0.0)  # padding, which weighs nothing
+
+    return row(start), row(start + 1), row(start + 2), row(start + 3)
 
 
 @kernel
-def _weight(beta: float, cost: float, row: tuple[float, float], col: tuple[float, float]) -> float:
-    return 1.0 / compiled_rate(beta, cost, row[0] + col[0], row[1] + col[1])
+def _store(sums: np.ndarray, rows: np.ndarray, start: int, values: tuple[float, ...]) -> None:
+    for k in range(min(len(values), rows.size - start)):
+        sums[rows[start + k]] = values[k]
+
+
+@inlined_kernel
+def _rates(matrix: np.ndarray, beta: float, rows: FourRows, col: Node) -> Four:
+    def rate(row: Node) -> float:
+        cost = matrix[row.place, col.place]
+        return compiled_rate(beta, cost, row.coarse + col.coarse, row.fine + col.fine)
+
+    return rate(rows[0]), rate(rows[1]), rate(rows[2]), rate(rows[3])
+
+
+@inlined_kernel
+def _far_weights(rates: Four, rows: FourRows, col: Node) -> tuple[Four, int]:
+    """The weights with those of near links zeroed, and a bit for each near link."""
+
+    def weigh(r: float, row: Node) -> tuple[float, bool]:
+        near = r < (row.limit if row.limit > col.limit else col.limit)
+        return 0.0 if near else 1.0 / r, near
+
+    (w0, near0), (w1, near1) = weigh(rates[0], rows[0]), weigh(rates[1], rows[1])
+    (w2, near2), (w3, near3) = weigh(rates[2], rows[2]), weigh(rates[3], rows[3])
+    return (w0, w1, w2, w3), near0 | near1 << 1 | near2 << 2 | near3 << 3
 
 
 @kernel
-def _padded_row(
-    places: np.ndarray, rows: np.ndarray, coarse: np.ndarray, fine: np.ndarray, k: int
-) -> tuple[int, float, float]:
-    """The place and multiplier of a slab's row. Past the last, a row that weighs nothing."""
-    if k < rows.size:
-        return places[k], coarse[rows[k]], fine[rows[k]]
-    return places[0], 0.0, np.inf
+def _inverses(r: Four) -> Four:
+    return 1.0 / r[0], 1.0 / r[1], 1.0 / r[2], 1.0 / r[3]
+
+
+@summing_kernel
+def _total(w: Four) -> float:
+    return w[0] + w[1] + w[2] + w[3]
+
+
+@summing_kernel
+def _plus(sums: Four, w: Four) -> Four:
+    return sums[0] + w[0], sums[1] + w[1], sums[2] + w[2], sums[3] + w[3]
+
+
+@summing_kernel
+def _plus_squares(sums: Four, w: Four) -> Four:
+    first, second = add_square(sums[0], w[0]), add_square(sums[1], w[1])
+    return first, second, add_square(sums[2], w[2]), add_square(sums[3], w[3])
+
+
+@summing_kernel
+def _add_squares(total: float, w: Four) -> float:
+    return add_square(add_square(add_square(add_square(total, w[0]), w[1]), w[2]), w[3])
