@@ -1,8 +1,30 @@
 """Sub-optimal transport: random bipartite networks between pure entropy and optimal transport."""
 
-from subot.model.fit import Fit
-from subot.solver.api import fit, sweep
-from subot.solver.fitter import ConvergenceWarning
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from subot.model.fit import Fit
+    from subot.solver.api import fit, sweep
+    from subot.solver.fitter import ConvergenceWarning
 
 __version__ = "0.1.0"
 __all__ = ["ConvergenceWarning", "Fit", "fit", "sweep"]
+
+# Loaded on first use, so that each job of the workflow imports only what it needs.
+_HOMES = {
+    "ConvergenceWarning": "solver.fitter",
+    "Fit": "model.fit",
+    "fit": "solver.api",
+    "sweep": "solver.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'subot' has no attribute {name!r}")
+    return getattr(import_module(f"subot.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

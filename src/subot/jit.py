@@ -1,10 +1,16 @@
 """The one way kernels are compiled."""
 
+import hashlib
+import os
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
+from llvmlite.binding import get_host_cpu_name
 from numba.extending import intrinsic
 
 
@@ -24,7 +30,29 @@ def summing_kernel(function: Callable[..., Any]) -> Any:
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    return numba.njit(nogil=True, error_model="numpy", cache=True, **options)(function)
+    folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return numba.njit(nogil=True, error_model="numpy", cache=bool(folder), **options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """A writable folder named for all the kernels' source and for this processor, if there is one.
+
+    numba's own check misses an edit to a kernel that another file calls, and its index can mix up
+    two kinds of processor that fill one folder at the same moment.
+    """
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    digest = hashlib.sha256(b"".join(source for source in sources if b"kernel\n" in source))
+    digest.update(f"{numba.__version__}{get_host_cpu_name()}".encode())
+    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    folder = Path(numba.config.CACHE_DIR or home_cache, "subot", digest.hexdigest()[:16])
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else None
 
 
 @intrinsic

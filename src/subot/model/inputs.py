@@ -16,7 +16,7 @@ def as_array(values: Any, name: str, dimensions: int) -> np.ndarray:
     elif hasattr(values, "toarray"):  # a scipy sparse array
         values = values.toarray()
     elif isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")

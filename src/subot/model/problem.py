@@ -56,12 +56,13 @@ class Problem:
         return Problem(costs, rows, cols, mean_weight, blocks, checksum)
 
     def check_unchanged(self) -> None:
-        if self.checksum is not None and isinstance(self.costs, StoredCosts):
-            if _inspect(read_only(self.costs.matrix).view(np.int64))[1] != self.checksum:
-                raise RuntimeError(
-                    "the cost matrix was changed after the fit. A large one is not copied: "
-                    "leave it as it is, or pass a copy"
-                )
+        if self.checksum is None or not isinstance(self.costs, StoredCosts):
+            return
+        if _inspect(read_only(self.costs.matrix).view(np.int64))[1] != self.checksum:
+            raise RuntimeError(
+                "the cost matrix was changed after the fit. A large one is not copied: "
+                "leave it as it is, or pass a copy"
+            )
 
 
 def split(
@@ -83,7 +84,7 @@ def split(
 
 
 def with_forbidden_links(cost: np.ndarray, row_labels: Labels, col_labels: Labels) -> np.ndarray:
-    """Refuse NaN and −inf. Forbid links so dear that float64 cannot see the other costs beside them."""
+    """Refuse NaN and −inf. Forbid links so dear that the other costs round away beside them."""
     rule = "a cost must be a number, or +inf to forbid the link"
     refuse_first(~(cost > -np.inf), cost, "cost", rule, row_labels, col_labels)
     usual = cost < HUGE_COST
@@ -129,7 +130,7 @@ def _block_numbers(
     if allowed is not None:
         live_rows, live_cols = np.flatnonzero(rows), np.flatnonzero(cols)
         names = [
-            list(nodes) if labels is None else [labels[node] for node in nodes]
+            list(nodes) if labels is None else [labels[node] for node in nodes.tolist()]
             for nodes, labels in ((live_rows, row_labels), (live_cols, col_labels))
         ]
         among_live = allowed[live_rows][:, live_cols]

@@ -32,8 +32,8 @@ def find_blocks(
     short_rows = stranded.sum(axis=1) > TOTALS_TOLERANCE * row_strengths
     short_cols = stranded.sum(axis=0) > TOTALS_TOLERANCE * col_strengths
     if short_rows.any() or short_cols.any():
-        sending = _bottleneck(allowed, plan, stranded.any(axis=1))
-        taking = _bottleneck(allowed.T, plan.T, stranded.any(axis=0))
+        sending = _bottleneck(allowed, plan, stranded.sum(axis=1) > 0)
+        taking = _bottleneck(allowed.T, plan.T, stranded.sum(axis=0) > 0)
         faults = (
             _fault(
                 "rows", "columns", *sending, row_strengths, col_strengths, row_labels, col_labels

@@ -22,7 +22,7 @@ def guess_at_zero(row_strengths: np.ndarray, col_strengths: np.ndarray) -> Point
 
 
 def _match(strengths: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Solve Σ_j 1/(t + θ_j) = s for each s. The sum is one curve in t, so tabulate and invert it."""
+    """Solve Σ_j 1/(t + θ_j) = s for each s. The sum is one curve in t: tabulate and invert it."""
     least = others.min()
     gaps = others - least
     highest = others.size / strengths.min()

@@ -1,6 +1,5 @@
 """Chooses where the pass over the links runs."""
 
-import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.util import find_spec
@@ -8,6 +7,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from subot.model.costs import Costs
+from subot.solver.crew import default_threads
 from subot.solver.pass_numba import NumbaPasses
 from subot.solver.passes import Passes
 
@@ -30,10 +30,3 @@ def require_torch(feature: str) -> None:
             f"{feature} needs PyTorch, which is not installed. Install it with "
             "`pip install torch`, or install subot with its `torch` extra."
         )
-
-
-def default_threads() -> int:
-    """The cores this process may use, within what a scheduler has asked of it."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    asked = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
-    return max(1, min([cores or 1, *(int(value) for value in asked if value.isdigit())]))

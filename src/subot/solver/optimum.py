@@ -29,7 +29,9 @@ def solve_optimum(
         plan, potentials, tight = cheapest_plan(cost, *strengths)
         limits[np.concatenate((block.rows, all_rows + block.cols))] = in_gauge(-potentials, rows)
         number = strong_components(tight, plan > 0)
-        for face in split(StoredCosts(np.where(tight, cost, np.inf)), *strengths, number):
+        for face in split(
+            StoredCosts(np.where(tight, cost, np.inf)), strengths[0], strengths[1], number
+        ):
             usable = np.isfinite(face.costs.take(slice(face.rows.size)))
             if np.count_nonzero(usable) < face.strengths.size:
                 solution = _tree_solution(face, plan[np.ix_(face.rows, face.cols)])
@@ -41,7 +43,7 @@ def solve_optimum(
 
 
 def _tree_solution(face: Block, plan: np.ndarray) -> Solution:
-    """Multipliers with 1/(t + θ) equal to the plan on a tree, set outward from its heaviest node."""
+    """Multipliers with 1/(t + θ) equal to the plan on a tree, set out from its heaviest node."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import breadth_first_order
 
@@ -52,9 +54,9 @@ def _tree_solution(face: Block, plan: np.ndarray) -> Solution:
     graph = coo_array((plan[row, col], (row, rows + col)), shape=(nodes, nodes)).tocsr()
     order, parent = breadth_first_order(graph, face.strengths.argmax(), directed=False)
     children = order[1:]
-    ends = np.sort([children, parent[children]], axis=0)
-    to_parent = Links(*ends.astype(np.uint32), np.zeros(nodes - 1))
-    # The simplex rounds each flow against the total. From the leaves in, light nodes keep their digits.
+    ends = np.sort([children, parent[children]], axis=0).astype(np.uint32)
+    to_parent = Links(ends[0], ends[1], np.zeros(nodes - 1))
+    # The simplex rounds flows against the total. Summed from the leaves, small ones keep digits.
     upward = face.strengths.copy()
     for child in children[::-1]:
         upward[parent[child]] -= upward[child]

@@ -1,18 +1,15 @@
 """The pass over all links on the CPU."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 
 from subot.model.costs import Costs
 from subot.model.point import Links, Point, join_links
+from subot.solver.crew import Crew
 from subot.solver.passes import Shortlist, Survey
 from subot.solver.select_kernels import merge_shortlists, select_slab
 from subot.solver.sum_kernels import survey_slab, weigh_slab
-
-T = TypeVar("T")
 
 LINKS_PER_THREAD = 2**18  # with fewer, waking a thread costs more than it saves
 
@@ -24,6 +21,7 @@ class NumbaPasses:
         self._costs, self._groups = costs, groups
         rows, cols = costs.shape
         threads = max(1, min(threads, len(groups), rows * cols // LINKS_PER_THREAD))
+        self._crew = Crew(threads)
         self._shares = [share.tolist() for share in np.array_split(range(len(groups)), threads)]
         self._bands = np.array_split(np.arange(rows), len(groups))  # adjacent rows read faster
         # Kept between passes, since fresh pages are slow to touch.
@@ -48,7 +46,7 @@ class NumbaPasses:
                         return count
             return count
 
-        counts = self._on_each_thread(survey_share)
+        counts = self._crew.run(survey_share)
         if sum(counts) > capacity:
             return None
         parts = [near.subset(slice(n)) for near, n in zip(self._near, counts, strict=True)]
@@ -63,7 +61,7 @@ class NumbaPasses:
                 for slab in self._costs.slabs(self._bands[group]):
                     weigh_slab(*slab, *point, row_mass, col_mass[group])
 
-        self._on_each_thread(weigh_share)
+        self._crew.run(weigh_share)
         return np.concatenate((row_mass, col_mass.sum(axis=0)))
 
     def select(
@@ -79,18 +77,10 @@ class NumbaPasses:
                 select_slab(*slab, *point, label, bars, rates, *shortlist)
             return rates, shortlist
 
-        (rates, shortlist), *others = self._on_each_thread(select_share)
+        (rates, shortlist), *others = self._crew.run(select_share)
         for other_rates, other in others:
             merge_shortlists(rates, *shortlist, other_rates, *other)
         return shortlist
-
-    def _on_each_thread(self, work: Callable[[int], T]) -> list[T]:
-        threads = len(self._shares)
-        if threads == 1:
-            return [work(0)]
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = pool.map(work, range(1, threads))
-            return [work(0), *others]
 
 
 def _room_for(links: int) -> Links:

@@ -73,6 +73,7 @@ class Path:
             tol = max(tol, EXACT_WAYPOINT_TOL if progress.needs_exact_hessian else WAYPOINT_TOL)
         if known.beta == ZERO_BETA:
             start = Point.at(beta, known.multipliers + beta * self._offsets)
+            self.scanner.shortlist = None  # it was chosen blind to the costs
             self._settle(start, start, tol)
         else:
             self._settle(self._predict(progress.last, beta), known, tol)
@@ -90,7 +91,7 @@ class Path:
         return goal if strides <= 1 else beta * math.exp(distance / strides)
 
     def _predict(self, last: Scan, beta: float) -> Point:
-        """Extrapolate, then solve the small problem on extrapolated far sums, which needs no pass."""
+        """Extrapolate, then solve the small problem on extrapolated far sums, with no pass."""
         solved = self.progress.solved
         usable = solved[1:] if len(solved) > 2 and solved[0].point.beta == ZERO_BETA else solved
         extrapolation = Extrapolation.to(beta, usable)

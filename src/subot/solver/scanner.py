@@ -10,7 +10,7 @@ from subot.model.tree import grow_forest, single_nodes
 from subot.solver.passes import Passes, Shortlist, Survey, largest_share, near_mass
 from subot.solver.shortlist import greatest_rates, moved_limits, renew
 
-NEAR_PER_NODE = 8
+NEAR_PER_NODE = 8, 32  # at least and at most: the dearer a pass, the more a long list pays
 ROOM = 3  # the near list may grow to this many times its intended length
 SAFE_MOVE = 0.24  # of a node's limit: rates over half the limit then stay positive
 SOFT = 0.015  # of the far Σ w² at both ends
@@ -31,7 +31,9 @@ class Scanner:
         self.passes = passes
         self.shortlist: Shortlist | None = None
         self._strengths, self._group, self._rows = strengths, group_of_row, group_of_row.size
-        self._intended = NEAR_PER_NODE * strengths.size
+        short_side = min(self._rows, strengths.size - self._rows)
+        self._length = int(np.clip(short_side / 700, *NEAR_PER_NODE))
+        self._intended = self._length * strengths.size
         # No link outweighs its node, so a rate under this must be listed and mended.
         self._least_limits = 1 / strengths
         # Hubs' own limits are tiny beside the moves of their multipliers. So this many nodes get
@@ -43,7 +45,7 @@ class Scanner:
         if self.shortlist is not None and (scan := self._survey(point, self.shortlist)):
             return scan
         label, rows = single_nodes(point.fine.size), np.arange(self._rows)
-        self.shortlist = self.passes.select(point, NEAR_PER_NODE, label, rows, np.inf)
+        self.shortlist = self.passes.select(point, self._length, label, rows, np.inf)
         # Tied rates can flood the list. Strict limits let no node bring in more than its share.
         return self._survey(point, self.shortlist) or self._survey(point, self.shortlist, True)
 
@@ -58,7 +60,7 @@ class Scanner:
         return scan
 
     def rescan(self, surveyed: Scan, point: Point) -> Scan | None:
-        """Keep the near links and the Hessian of a scan at the same β. None if it is too far off."""
+        """Keep the near links and the Hessian of a scan at the same β. None if too far from it."""
         move = (point.coarse - surveyed.point.coarse) + (point.fine - surveyed.point.fine)
         limits = moved_limits(surveyed.limits, move, self._rows, SAFE_MOVE)
         near = surveyed.survey.near

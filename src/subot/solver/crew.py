@@ -1,0 +1,46 @@
+"""Threads for the CPU pass."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def usable_cores() -> list[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))
+
+
+def default_threads() -> int:
+    """The cores this process may use, within what a scheduler has asked of it."""
+    asked = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
+    return max(1, min([len(usable_cores()), *(int(value) for value in asked if value.isdigit())]))
+
+
+class Crew:
+    """Each thread has its own share of the cores. The threads end when the crew is dropped.
+
+    A pass lasts milliseconds. Left alone, Linux often wakes a thread on its waker's core and does
+    not move it in time, so that two threads are no faster than one.
+    """
+
+    def __init__(self, size: int) -> None:
+        cores = usable_cores()
+        self._threads = [
+            ThreadPoolExecutor(1, initializer=_keep_to, initargs=(cores[number::size] or cores,))
+            for number in range(size if size > 1 else 0)
+        ]
+
+    def run(self, work: Callable[[int], T]) -> list[T]:
+        """Call `work` with each thread's number."""
+        tasks = [thread.submit(work, number) for number, thread in enumerate(self._threads)]
+        return [task.result() for task in tasks] if tasks else [work(0)]
+
+
+def _keep_to(cores: list[int]) -> None:
+    with suppress(AttributeError, OSError):  # not every system lets a thread choose
+        os.sched_setaffinity(0, cores)

@@ -1,0 +1,1 @@
+"""The paper's study: settings, instances, curves, transitions, scaling fits and claims."""

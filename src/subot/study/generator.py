@@ -1,0 +1,51 @@
+"""Random numbers by position, so that any part of a matrix can be remade alone.
+
+Entry (i, j) of a matrix of width L is output i·L + j of SplitMix64 (Steele, Lea and Flood, 2014).
+Stored results rely on these exact values: never change them.
+"""
+
+import hashlib
+
+import numpy as np
+
+from subot.jit import kernel
+
+GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+def stream_key(scenario: str, size: int, seed: int, purpose: str) -> np.uint64:
+    digest = hashlib.sha256(f"{scenario}/{size}/{seed}/{purpose}".encode()).digest()
+    return np.uint64(int.from_bytes(digest[:8], "little"))
+
+
+@kernel
+def uniforms(key: np.uint64, width: int, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """The given rows and columns of a matrix uniform on [0, 1)."""
+    draws = np.empty((rows.size, cols.size))
+    for k in range(rows.size):
+        first = rows[k] * width
+        for m in range(cols.size):
+            draws[k, m] = np.int64(_output(key, first + cols[m]) >> np.uint64(11)) * 2.0**-53
+    return draws
+
+
+@kernel
+def uniform_sums(key: np.uint64, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Row and column sums of a uniform square matrix, added as integers to be exact everywhere."""
+    row_sums, col_sums = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    for i in range(size):
+        total = np.int64(0)
+        for j in range(size):
+            draw = np.int64(_output(key, i * size + j) >> np.uint64(32))
+            total += draw
+            col_sums[j] += draw
+        row_sums[i] = total
+    return row_sums * 2.0**-32, col_sums * 2.0**-32
+
+
+@kernel
+def _output(key: np.uint64, position: int) -> np.uint64:
+    state = key + np.uint64(position + 1) * GAMMA
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))

@@ -1,0 +1,41 @@
+"""What a fit job needs. The constants are rounded up from docs/performance.md."""
+
+import math
+
+LARGEST_STORED = 11_000  # a stored cost matrix stays under 1 GB
+SECONDS_PER_JOB = 10
+SECONDS_PER_LINK = {"stored": 6e-9, "remade": 10e-9}  # for each β, on one core
+SECONDS_PER_NODE = 5e-6
+BATCH_LINKS = 2e8  # about half a minute of work, beside which a job's start-up is small
+
+
+def stores_costs(size: int) -> bool:
+    return size <= LARGEST_STORED
+
+
+def batch_size(size: int) -> int:
+    return max(1, min(200, int(BATCH_LINKS / (size**2 + 1500 * size))))
+
+
+def memory_mb(size: int, solver: str = "newton", uses_torch: bool = False) -> int:
+    matrices = 7 if solver == "sgd" else stores_costs(size)
+    return math.ceil(450 + 1500 * uses_torch + 0.008 * size + matrices * matrix_mb(size))
+
+
+def matrix_mb(size: int) -> float:
+    return 8e-6 * size**2
+
+
+def runtime_minutes(size: int, fits: int, solver: str = "newton") -> int:
+    """Three times the expected time, and five minutes for compiling and for slow file systems."""
+    per_link = SECONDS_PER_LINK["stored" if stores_costs(size) else "remade"]
+    per_fit = (per_link * size**2 + SECONDS_PER_NODE * 2 * size) * (3000 if solver == "sgd" else 1)
+    return 5 + math.ceil(3 * (SECONDS_PER_JOB + fits * per_fit) / 60)
+
+
+def refuse_if_too_large(what: str, needed_mb: float, limit_mb: float) -> None:
+    if needed_mb > limit_mb:
+        raise ValueError(
+            f"{what} needs about {needed_mb / 1000:.1f} GB of memory, and the limit is "
+            f"{limit_mb / 1000:.1f} GB. Choose a smaller size, or set memory_limit_gb"
+        )

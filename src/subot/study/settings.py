@@ -1,0 +1,194 @@
+"""The workflow's config, checked. config/README.md describes every key."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    Tag,
+    ValidationError,
+    model_validator,
+)
+
+from subot.study.distributions import Scenario
+from subot.study.strict import Section, without_nulls
+
+NAME_PATTERN = r"[A-Za-z][A-Za-z0-9_]*"
+MAIN_SCENARIO = "gaussian"  # of figures 2 to 5 and 8
+FEWEST_BETAS, MOST_BETAS = 4, 2000
+
+Name = Annotated[str, Field(pattern=f"^{NAME_PATTERN}$")]
+Size = Annotated[int, Field(ge=2, le=2**24)]
+Sizes = Annotated[list[Size], AfterValidator(lambda sizes: sorted(set(sizes)))]
+LnBetaHat = Annotated[float, Field(ge=-12, le=25)]
+SeedCount = Annotated[int, Field(ge=1, le=100_000)]
+MappingOrNumber = Discriminator(
+    lambda value: "<map>" if isinstance(value, dict | Section) else "<number>"
+)
+
+
+class Range(Section):
+    start: LnBetaHat
+    stop: LnBetaHat
+    step: float = Field(ge=0.002)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.start > self.stop:
+            raise ValueError("start must not exceed stop")
+        return self
+
+
+def _expand(parts: list[Range | float]) -> list[float]:
+    values: list[float] = []
+    for part in parts:
+        if isinstance(part, Range):
+            values.extend(np.arange(part.start, part.stop + 1e-9, part.step))
+        else:
+            values.append(part)
+    grid = sorted({round(float(value), 6) + 0.0 for value in values})
+    if not FEWEST_BETAS <= len(grid) <= MOST_BETAS:
+        raise ValueError(f"needs {FEWEST_BETAS} to {MOST_BETAS} values, and has {len(grid)}")
+    return grid
+
+
+GridPart = Annotated[
+    Annotated[Range, Tag("<map>")] | Annotated[LnBetaHat, Tag("<number>")], MappingOrNumber
+]
+Grid = Annotated[list[GridPart], AfterValidator(_expand)]
+SeedsBySize = Annotated[dict[Size, SeedCount], BeforeValidator(without_nulls), Field(min_length=1)]
+Seeds = Annotated[
+    Annotated[SeedsBySize, Tag("<map>")] | Annotated[SeedCount, Tag("<number>")], MappingOrNumber
+]
+
+
+class Sgd(Section):
+    learning_rate: PositiveFloat
+    momentum: float = Field(ge=0, lt=1)
+    perc_error: float = Field(gt=0, lt=1)
+    max_steps: PositiveInt
+
+
+class Window(Section):
+    """A range of B. An end left out is open."""
+
+    above: float | None = None
+    below: float | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.above is not None and self.below is not None and self.above >= self.below:
+            raise ValueError("above must be less than below")
+        return self
+
+
+class Collapse(Section):
+    window: Window = Window()
+    other_windows: list[Window] = Field(default_factory=list)
+
+
+class Large(Section):
+    sizes: Sizes
+    ln_beta_hat: Grid
+
+
+class Network(Section):
+    flows: str
+    cost: str | None = None
+    cost_column: str | None = None
+    coordinates: str | None = None
+    columns: str | None = None
+    no_self_links: bool = False
+
+    @model_validator(mode="after")
+    def _one_cost(self) -> Self:
+        if (
+            sum(source is not None for source in (self.cost, self.cost_column, self.coordinates))
+            != 1
+        ):
+            raise ValueError("give exactly one of cost, cost_column and coordinates")
+        return self
+
+
+def _folder(path: str) -> str:
+    if not path.strip() or re.search(r"[{}\n]", path):
+        raise ValueError("must be a folder name without braces")
+    return path.rstrip("/") or "/"
+
+
+class Settings(Section):
+    format_version: Literal[1] = 1
+    results: Annotated[str, AfterValidator(_folder)]
+    scenarios: Annotated[dict[Name, Scenario], BeforeValidator(without_nulls), Field(min_length=1)]
+    sizes: Annotated[Sizes, Field(min_length=1)]
+    seeds: Seeds
+    ln_beta_hat: Grid
+    large: Large
+    tolerance: float = Field(ge=1e-13, le=1e-6)
+    max_iter: PositiveInt
+    solver: Literal["newton", "sgd"]
+    sgd: Sgd
+    keep_multipliers: NonNegativeInt
+    bootstrap: int = Field(ge=20, le=10_000)
+    collapse: Collapse
+    device: str | None = None
+    threads: PositiveInt
+    batch: PositiveInt | None = None
+    checkpoint_seconds: NonNegativeFloat
+    memory_limit_gb: PositiveFloat | None = None
+    reference: Name | None = None
+    networks: Annotated[dict[Name, Network], BeforeValidator(without_nulls)] = Field(
+        default_factory=dict
+    )
+
+    @model_validator(mode="after")
+    def _large_extends_the_main_scenario(self) -> Self:
+        if self.large.sizes and MAIN_SCENARIO not in self.scenarios:
+            raise ValueError(f"large.sizes needs the scenario {MAIN_SCENARIO!r}")
+        if self.large.sizes and self.large.sizes[0] <= self.sizes[-1]:
+            raise ValueError("large.sizes must all exceed those in sizes")
+        return self
+
+    def sizes_of(self, scenario: str) -> list[int]:
+        return self.sizes + (self.large.sizes if scenario == MAIN_SCENARIO else [])
+
+    def grid_at(self, size: int) -> list[Any]:
+        return self.large.ln_beta_hat if size in self.large.sizes else self.ln_beta_hat
+
+    def seeds_at(self, size: int) -> int:
+        """A size that `seeds` does not list takes the count of the next smaller one."""
+        if isinstance(self.seeds, int):
+            return self.seeds
+        return self.seeds[max((L for L in self.seeds if size >= L), default=min(self.seeds))]
+
+    def solver_options(self) -> dict[str, Any]:
+        if self.solver == "newton":
+            return {"solver": "newton", "tol": self.tolerance}
+        sgd = self.sgd.model_dump(include={"learning_rate", "momentum"})
+        return {"solver": "sgd", "tol": self.sgd.perc_error, **sgd}
+
+
+def checked(config: dict[str, Any]) -> Settings:
+    """Raises a ValueError that names each bad key."""
+    try:
+        return Settings.model_validate(config)
+    except ValidationError as error:
+        raise ValueError(
+            "the config is not valid:\n" + "\n".join(map(_fault, error.errors()))
+        ) from None
+
+
+def _fault(fault: Any) -> str:
+    key = ".".join(str(part) for part in fault["loc"] if str(part)[0] not in "<[")
+    if fault["type"] == "extra_forbidden":
+        return f"  {key}: unknown key (config/README.md lists the keys; null drops one)"
+    given = "" if isinstance(fault["input"], dict) else f" (given: {fault['input']!r})"
+    return f"  {key or 'config'}: {fault['msg'].removeprefix('Value error, ')}{given}"

@@ -1,0 +1,50 @@
+"""Parquet files that carry their format version, the package version and their settings."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from subot import __version__
+from subot.files import atomic
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+
+
+def write_table(path: Path, table: Any, settings: dict[str, Any], **notes: Any) -> None:
+    """`table` is a data frame, or a list of rows as dicts."""
+    if isinstance(table, list):
+        table = pa.Table.from_pylist(table)
+    else:
+        table = pa.Table.from_pandas(table, preserve_index=False)
+    about = {"format_version": FORMAT_VERSION, "subot_version": __version__, "settings": settings}
+    table = table.replace_schema_metadata({"subot": json.dumps(about | notes)})
+    with atomic(path) as partial:
+        pq.write_table(table, partial, write_page_checksum=True)
+
+
+def read_arrow(path: Path) -> pa.Table:
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            table = file.read(use_threads=False)
+        version = about(table)["format_version"]
+    except (OSError, pa.ArrowException, KeyError, ValueError) as error:
+        raise ValueError(
+            f"{path} is damaged, or is not a subot table ({error}). Delete it and run again"
+        ) from error
+    if version > FORMAT_VERSION:
+        raise ValueError(f"{path} has format version {version}, which needs a newer subot")
+    return table
+
+
+def read_table(path: Path) -> "pd.DataFrame":
+    return read_arrow(path).to_pandas(use_threads=False)
+
+
+def about(table: pa.Table) -> dict[str, Any]:
+    return json.loads((table.schema.metadata or {})[b"subot"])

@@ -1,0 +1,85 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import COSTS, STRENGTHS, margin_error, plain_newton, problem, tree_share
+
+import subot
+from subot.model.costs import StoredCosts
+from subot.model.point import Point
+from subot.solver import dense
+from subot.solver.elimination import factorise, solve_in_place
+
+
+@pytest.mark.parametrize("strengths", STRENGTHS)
+@pytest.mark.parametrize("cost", COSTS)
+def test_converges_with_the_exact_tree_on_what_users_bring(cost, strengths):
+    case = problem(260, 210, cost, strengths)
+    for fit in subot.sweep(*case, beta_hats=[0, 0.3, 7.4, 1e3, 1e8], tol=1e-9):
+        assert margin_error(fit.weights, *case[1:]) < 1.01e-9
+        assert fit.mst_share == pytest.approx(tree_share(fit.weights), abs=1e-12)
+
+
+@given(st.integers(0, 999), st.floats(0.05, 0.9), st.sampled_from([0, 3, 1e5, np.inf]))
+def test_random_forbidden_links(seed, share, beta_hat):
+    rng = np.random.default_rng(seed)
+    cost = np.where(rng.random((25, 30)) < share, np.inf, rng.random((25, 30)))
+    flows = np.isfinite(cost) * rng.integers(0, 3, cost.shape)
+    rows, cols = flows.sum(axis=1), flows.sum(axis=0)
+    fit = subot.fit(cost, rows, cols, beta_hat=beta_hat)
+    assert margin_error(fit.weights, rows, cols) < 1.01e-9
+    assert not fit.weights[np.isinf(cost)].any()
+    assert beta_hat == np.inf or fit.weights[flows > 0].all()
+
+
+def test_a_sweep_in_any_order_equals_single_fits():
+    case, beta_hats = problem(90), [5, 5, 4.9, 400, 0, np.inf, 1e-7, 20, 12, 13, 12]
+    for beta_hat, fit in zip(
+        beta_hats, subot.sweep(*case, beta_hats=beta_hats, tol=1e-9), strict=True
+    ):
+        np.testing.assert_allclose(
+            fit.weights, subot.fit(*case, beta_hat=beta_hat).weights, rtol=1e-5
+        )
+
+
+def test_threads_change_no_bit():
+    one, two = (subot.fit(*problem(800), beta_hat=9, threads=threads) for threads in (1, 2))
+    np.testing.assert_array_equal(one.row_multipliers, two.row_multipliers)
+
+
+@pytest.mark.parametrize("shape", [(150, 70), (70, 150)])
+def test_exact_hessian_steps_reach_the_solution_alone(shape):
+    cost, rows, cols = problem(*shape)
+    strengths = np.r_[rows, cols]
+    point, _ = dense.newton(
+        StoredCosts(cost), strengths, Point.at(40.0, 30 / strengths), 1e-10, 100
+    )
+    np.testing.assert_allclose(
+        1 / point.rates_of(cost, slice(shape[0])), plain_newton(cost, rows, cols, 40), rtol=1e-7
+    )
+
+
+def test_the_factor_of_a_tree_is_exact():
+    rng = np.random.default_rng(0)
+    child = np.arange(1, 200, dtype=np.uint32)
+    parent, weight, ground = rng.integers(child).astype(np.uint32), rng.random(199), rng.random(200)
+    incidence = np.eye(200)[child] - np.eye(200)[parent]
+    vector = rng.normal(size=200)
+    wanted = np.linalg.solve(incidence.T * weight @ incidence + np.diag(ground), vector)
+    solve_in_place(factorise(parent, child, weight, ground), vector)
+    np.testing.assert_allclose(vector, wanted)
+
+
+def test_the_cpu_path_loads_no_torch_and_leaves_pot_whole():
+    script = """
+import sys, subot
+for beta in 1.0, float("inf"):
+    subot.fit([[0, 1], [float("inf"), 0]], [1, 1], [1, 1], beta=beta).weights
+assert "torch" not in sys.modules
+import ot, torch
+assert isinstance(ot.emd(torch.ones(2), torch.ones(2), torch.eye(2)), torch.Tensor)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

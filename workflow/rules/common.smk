@@ -1,0 +1,157 @@
+import json
+import shlex
+import sys
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
+ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+
+# Jobs run the Python that runs Snakemake, unless conda gives them another.
+uses_conda = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
+PYTHON = "python" if uses_conda else shlex.quote(sys.executable)
+if (ROOT / "src" / "subot").is_dir():  # a checkout runs its own source
+    sys.path.insert(0, str(ROOT / "src"))
+    PYTHON = f"PYTHONPATH={shlex.quote(str(ROOT/ 'src'))} {PYTHON}"
+JOB = f"{PYTHON} -P -m subot.jobs"
+
+from subot.study import resources as needs
+from subot.study.plan import SCENARIOS_OF_FIGURE, Plan, digest
+from subot.study.settings import MAIN_SCENARIO, NAME_PATTERN, checked
+
+
+def plan_for(config):
+    try:
+        plan = Plan(checked(config))
+    except ValueError as error:
+        sys.exit(f"error: {error}")
+    return plan
+
+
+def stamp(stage):
+    """A file that is new whenever the stage's settings are, even if .snakemake/ has been lost."""
+    if stage not in STAGES:
+        raise WorkflowError(f"the config has no {stage.replace('_', ' ', 1)}")
+    return f"{RESULTS}/settings/{stage}/{digest(STAGES[stage])}.json"
+
+
+def all_stamps():
+    return [stamp(stage) for stage in STAGES]
+
+
+def settings_of(stage):
+    return json.dumps(STAGES[stage])
+
+
+def scenario_stamp(wildcards):
+    return stamp(f"scenario_{wildcards.scenario}")
+
+
+def with_numbers(settings, wildcards):
+    """The settings and the job's own numbers, as JSON."""
+    numbers = {name: int(wildcards[name]) for name in ("first", "last", "seed") if name in wildcards.keys()}
+    return json.dumps(settings | numbers | {"L": int(wildcards.size)})
+
+
+def current(settings, wildcards):
+    if digest(settings) != wildcards.key:
+        raise WorkflowError(f"the folder {wildcards.key} belongs to other settings or code")
+    return settings
+
+
+def instance_settings(wildcards):
+    return with_numbers(current(PLAN.instance_settings(wildcards.scenario), wildcards), wildcards)
+
+
+def batch_seeds(wildcards):
+    return range(int(wildcards.first), int(wildcards.last) + 1)
+
+
+def batch_settings(wildcards):
+    settings = current(PLAN.fit_settings(wildcards.scenario, int(wildcards.size)), wildcards)
+    kept = sum(seed < SETTINGS.keep_multipliers for seed in batch_seeds(wildcards))
+    return with_numbers(settings | {"kept": kept}, wildcards)
+
+
+def batch_instances(wildcards):
+    # Their folder is named by all that they depend on, so their age says nothing.
+    return ancient(PLAN.instances_of(rules.fit.output.fits.format(**wildcards)))
+
+
+def single_settings(wildcards):
+    beta = {"ln_beta_hat": float(wildcards.ln_beta_hat)}
+    return with_numbers(PLAN.solver_settings(wildcards.scenario) | beta, wildcards)
+
+
+def cost_settings(wildcards):
+    return with_numbers(PLAN.instance_settings(wildcards.scenario), wildcards)
+
+
+def run_options():
+    return shlex.quote(json.dumps(PLAN.run_options()))
+
+
+def checked_memory(what, needed_mb, attempt):
+    try:
+        PLAN.check_memory(what, needed_mb, runs_here=not workflow.non_local_exec)
+    except ValueError as error:
+        sys.exit(f"error: {error}")
+    return int(needed_mb * (1 + attempt) / 2)
+
+
+def fit_memory(wildcards, attempt):
+    return checked_memory(f"L={wildcards.size}", PLAN.memory_mb(int(wildcards.size)), attempt)
+
+
+def matrix_memory(wildcards, attempt):
+    needed = 450 + needs.matrix_mb(int(wildcards.size))
+    return checked_memory(f"the cost matrix of L={wildcards.size}", needed, attempt)
+
+
+def batch_runtime(wildcards, attempt):
+    size = int(wildcards.size)
+    fits = len(batch_seeds(wildcards)) * len(SETTINGS.grid_at(size))
+    return attempt * needs.runtime_minutes(size, fits, SETTINGS.solver)
+
+
+def single_runtime(wildcards, attempt):
+    return attempt * needs.runtime_minutes(int(wildcards.size), 20, SETTINGS.solver)
+
+
+def scenario_tables(names, scenarios):
+    return [f"{RESULTS}/scenarios/{scenario}/{name}.parquet" for scenario in scenarios for name in names]
+
+
+def main_tables():
+    if MAIN_SCENARIO not in SETTINGS.scenarios:
+        return []
+    return [*rules.fit_collapse.output, *rules.compare_laws.output]
+
+
+def figure_tables(wildcards):
+    """Just the tables that a figure shows, so that asking for it fits no other scenario."""
+    name, number = wildcards.figure, wildcards.figure[:4]
+    if name not in SCENARIOS_OF_FIGURE and not name.startswith("transition_"):
+        raise WorkflowError(f"there is no figure {name}")
+    if number in ("fig1", "fig2", "fig3"):
+        return rules.fit_examples.output
+    scenarios = SCENARIOS_OF_FIGURE.get(name, [name.removeprefix("transition_")])
+    shown = scenario_tables(["curves", "transitions", "scaling"], scenarios)
+    return shown + (main_tables() if number in ("fig5", "fig8") else [])
+
+
+def figure_files(names):
+    return [f"{RESULTS}/figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
+
+
+def network_files(wildcards):
+    network = SETTINGS.networks[wildcards.network]
+    return [path for path in (network.flows, network.cost, network.coordinates) if path]
+
+
+def network_arguments(wildcards):
+    network = SETTINGS.networks[wildcards.network]
+    named = network.model_dump(exclude={"flows", "no_self_links"}, exclude_none=True)
+    options = [f"--{key.replace('_', '-')}={value}" for key, value in named.items()]
+    return [*options, *["--no-self-links"] * network.no_self_links, "--", network.flows]

@@ -1,0 +1,19 @@
+rule analyze_network:
+    input:
+        stamp=lambda wildcards: stamp(f"network_{wildcards.network}"),
+        files=network_files,
+    output:
+        summary=f"{RESULTS}/networks/{{network}}/summary.json",
+    log:
+        f"{RESULTS}/logs/networks/{{network}}.log",
+    conda:
+        ENVIRONMENT
+    threads: SETTINGS.threads
+    resources:
+        mem_mb=lambda wildcards, attempt: 4000 * attempt,
+        runtime=lambda wildcards, attempt: 30 * attempt,
+    params:
+        arguments=network_arguments,
+        folder=subpath(output.summary, parent=True),
+    shell:
+        "{PYTHON} -P -m subot analyze --out={params.folder:q} {params.arguments:q} > {log:q} 2>&1"
