@@ -1,7 +1,5 @@
 """Jobs that turn fits into tables."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from subot.files import write_text
@@ -10,7 +8,7 @@ from subot.study.collapse import collapse_fits
 from subot.study.curves import mean_curves, transition_points
 from subot.study.scaling import growing_fits, papers_fits
 from subot.study.settings import Collapse
-from subot.study.tables import about, read_arrow, read_table, write_table
+from subot.tables import about, read_arrow, read_table, tables_by_name, write_table
 
 
 def summary(job: Job) -> None:
@@ -69,13 +67,3 @@ def timings(job: Job) -> None:
     }
     table = pd.DataFrame(rows).groupby(["scenario", "L"], sort=False).agg(**totals)
     write_text(job.outputs[0], table.round(1).to_csv())
-
-
-def tables_by_name(paths: list[Path]) -> dict[str, pd.DataFrame]:
-    """Tables with the same file name, one from each scenario, are joined."""
-    return {
-        name: pd.concat(
-            [read_table(path) for path in paths if path.stem == name], ignore_index=True
-        )
-        for name in {path.stem for path in paths}
-    }

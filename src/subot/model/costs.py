@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 CHUNK_LINKS = 2**17  # a chunk of costs and its temporaries stay in the processor's cache
+TILE_WIDTH, TILE_LINKS = 2048, 2**17
 
 
 class Slab(NamedTuple):
-    """Some rows of the cost matrix: row `rows[k]` is `matrix[places[k]]`."""
+    """A part of the cost matrix: from column `left` on, row `rows[k]` is `matrix[places[k]]`."""
 
     matrix: np.ndarray
     places: np.ndarray
     rows: np.ndarray
+    left: int
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -44,7 +46,7 @@ class StoredCosts:
         return self.matrix[:, cols]
 
     def slabs(self, rows: np.ndarray) -> Iterator[Slab]:
-        yield Slab(read_only(self.matrix), rows, rows)
+        yield Slab(read_only(self.matrix), rows, rows, 0)
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,15 @@ class RemadeCosts:
         return self.remake(np.arange(self.shape[0]), cols)
 
     def slabs(self, rows: np.ndarray) -> Iterator[Slab]:
-        for chunk in row_chunks((rows.size, self.shape[1])):
+        """Tiles that are still in the processor's cache when the pass reads them."""
+        cols = np.arange(self.shape[1])
+        for chunk in row_chunks((rows.size, TILE_WIDTH), TILE_LINKS):
             part = rows[chunk]
-            yield Slab(read_only(self.take(part)), np.arange(part.size), part)
+            places = np.arange(part.size)
+            for left in range(0, cols.size, TILE_WIDTH):
+                yield Slab(
+                    read_only(self.remake(part, cols[left : left + TILE_WIDTH])), places, part, left
+                )
 
 
 Costs = StoredCosts | RemadeCosts

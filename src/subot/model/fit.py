@@ -100,7 +100,8 @@ class Fit:
         for _, _, cost, rates in self._chunks():
             spent += np.divide(cost, rates, out=np.zeros_like(rates), where=rates < np.inf).sum()
             mass += (1 / rates).sum()
-        return float(spent / mass)
+        # For a negative β, which only an estimate can have, the problem holds the negated costs.
+        return float(spent / mass) * (-1 if self.beta < 0 else 1)
 
     @cached_property
     def entropy(self) -> float:

@@ -77,3 +77,10 @@ def refuse_first(
         where = ", ".join(named([k], names) for k, names in zip(place, labels, strict=True))
         value = "NaN" if np.isnan(values[place]) else f"{values[place]:g}"
         raise ValueError(f"{name}[{where}] is {value}, but {rule}")
+
+
+def one_of(**given: Any) -> tuple[str, Any]:
+    chosen = [(name, value) for name, value in given.items() if value is not None]
+    if len(chosen) != 1:
+        raise ValueError(f"give exactly one of {', '.join(given)}")
+    return chosen[0]

@@ -47,8 +47,10 @@ class Problem:
             if unusual:
                 matrix = with_forbidden_links(matrix, row_labels, col_labels)
                 allowed = np.isfinite(matrix)
-            if matrix is not costs.matrix or matrix.size <= COPIED_LINKS:
-                costs, checksum = StoredCosts(matrix.copy()), None
+            if matrix is costs.matrix and matrix.size <= COPIED_LINKS:
+                matrix = matrix.copy()
+            if matrix is not costs.matrix:
+                costs, checksum = StoredCosts(matrix), None
         links = rows.size * cols.size if allowed is None else np.count_nonzero(allowed)
         number = _block_numbers(allowed, rows, cols, row_labels, col_labels)
         mean_weight = float(rows.sum() / links)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from subot.model.fit import Fit
-from subot.model.inputs import as_array
+from subot.model.inputs import as_array, one_of
 from subot.model.problem import Problem
 from subot.solver.fitter import Fitter, Options
 
@@ -49,7 +49,7 @@ def fit(
     ConvergenceWarning
         If `tol` is not met. The fit then has `converged == False`.
     """
-    name, value = _one_of(beta=beta, beta_hat=beta_hat)
+    name, value = one_of(beta=beta, beta_hat=beta_hat)
     (coupling,) = _couplings([value], name)
     fitter = _fitter(cost, row_strengths, col_strengths, tol=tol, **options)
     if name == "beta":
@@ -71,19 +71,12 @@ def sweep(
 
     Any order works, and ascending order is fastest. The other arguments are those of `fit`.
     """
-    name, values = _one_of(betas=betas, beta_hats=beta_hats)
+    name, values = one_of(betas=betas, beta_hats=beta_hats)
     couplings = _couplings(values, name)
     fitter = _fitter(cost, row_strengths, col_strengths, tol=tol, **options)
     if name == "betas":
         return (fitter.fit(beta * fitter.problem.mean_weight, beta) for beta in couplings)
     return (fitter.fit(beta_hat) for beta_hat in couplings)
-
-
-def _one_of(**given: Any) -> tuple[str, Any]:
-    chosen = [(name, value) for name, value in given.items() if value is not None]
-    if len(chosen) != 1:
-        raise ValueError(f"give exactly one of {' and '.join(given)}")
-    return chosen[0]
 
 
 def _couplings(values: Iterable[float], name: str) -> list[float]:

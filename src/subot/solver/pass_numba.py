@@ -30,7 +30,7 @@ class NumbaPasses:
 
     def survey(self, point: Point, limits: np.ndarray, capacity: int) -> Survey | None:
         rows, cols = self._costs.shape
-        row_sums, (col_mass, col_stiffness) = np.empty((2, rows)), self._col_sums
+        row_sums, (col_mass, col_stiffness) = np.zeros((2, rows)), self._col_sums
         room = capacity + 8 * cols  # the kernel looks for overflow every eight rows
         if self._near[0].row.size < room:
             self._near = [_room_for(room) for _ in self._near]
@@ -53,7 +53,7 @@ class NumbaPasses:
         return Survey.from_sums(join_links(parts), row_sums, col_mass, col_stiffness)
 
     def weigh(self, point: Point) -> np.ndarray:
-        row_mass, col_mass = np.empty(self._costs.shape[0]), self._col_sums[0]
+        row_mass, col_mass = np.zeros(self._costs.shape[0]), self._col_sums[0]
         col_mass[:] = 0.0
 
         def weigh_share(thread: int) -> None:
@@ -74,7 +74,7 @@ class NumbaPasses:
             rates, bars = np.full((label.size, length), np.inf), np.full(label.size, bar)
             shortlist = Shortlist.empty(label.size, length)
             for slab in self._costs.slabs(shares[thread]):
-                select_slab(*slab, *point, label, bars, rates, *shortlist)
+                select_slab(*slab, self._costs.shape[0], *point, label, bars, rates, *shortlist)
             return rates, shortlist
 
         (rates, shortlist), *others = self._crew.run(select_share)

@@ -85,7 +85,8 @@ class Path:
         if beta == ZERO_BETA:
             # Uneven strengths give small rates, which feel the cost sooner.
             small_rate = math.sqrt(np.clip(last.limits.min(), 1e-6, 1.0))
-            return min(goal, 0.5 * stride**2 * small_rate / self._cost_scale)
+            first = 0.5 * stride**2 * small_rate / self._cost_scale
+            return goal if goal < 1.5 * first else first
         distance = math.log(goal / beta)
         strides = math.ceil(abs(distance) / stride - 1e-9)
         return goal if strides <= 1 else beta * math.exp(distance / strides)

@@ -12,6 +12,8 @@ def select_slab(
     matrix: np.ndarray,
     places: np.ndarray,
     rows: np.ndarray,
+    left: int,
+    all_rows: int,
     beta: float,
     coarse: np.ndarray,
     fine: np.ndarray,
@@ -23,16 +25,16 @@ def select_slab(
 ) -> None:
     """Offer a slab's links to both their ends. `bar` is the rate to beat at each node."""
     width = matrix.shape[1]
-    first_col = coarse.size - width
+    first_col = all_rows + left
     marks, marked = room_for_marks(width)
     for k in range(rows.size):
         i, row_costs = rows[k], matrix[places[k]]
         start = 0
         while start < width:
             # The row's bar falls fast at first, so screen a short span, then ever longer ones.
-            stop = min(width, 8 * start + 32)
+            stop = width if left else min(width, 8 * start + 32)
             cols = slice(first_col + start, first_col + stop)
-            marks[:] = 0
+            marks[stop - start : stop - start + 8] = 0
             _screen(beta, row_costs[start:stop], i, cols, coarse, fine, bar, label, marks)
             for found in range(find_marks(marks[: stop - start + (start - stop) % 8], marked)):
                 col, link_cost = cols.start + marked[found], row_costs[start + marked[found]]

@@ -31,6 +31,7 @@ def weigh_slab(
     matrix: np.ndarray,
     places: np.ndarray,
     rows: np.ndarray,
+    left: int,
     beta: float,
     coarse: np.ndarray,
     fine: np.ndarray,
@@ -38,8 +39,8 @@ def weigh_slab(
     col_mass: np.ndarray,
 ) -> None:
     """Σ w over all links, by row and by column, with w = 1/r."""
-    first_col = coarse.size - col_mass.size
-    col_coarse, col_fine = coarse[first_col:], fine[first_col:]
+    first_col, cols = row_mass.size + left, slice(left, left + matrix.shape[1])
+    col_coarse, col_fine, col_mass = coarse[first_col:], fine[first_col:], col_mass[cols]
     for start in range(0, rows.size, 8):
         upper = _four_rows(places, rows, start, coarse, fine, fine)
         lower = _four_rows(places, rows, start + 4, coarse, fine, fine)
@@ -50,7 +51,7 @@ def weigh_slab(
             lower_w = _inverses(_rates(matrix, beta, lower, col))
             upper_mass, lower_mass = _plus(upper_mass, upper_w), _plus(lower_mass, lower_w)
             col_mass[j] += _total(upper_w) + _total(lower_w)
-        _store(row_mass, rows, start, upper_mass + lower_mass)
+        _add_to_rows(row_mass, rows, start, upper_mass + lower_mass)
 
 
 @summing_kernel
@@ -58,6 +59,7 @@ def survey_slab(
     matrix: np.ndarray,
     places: np.ndarray,
     rows: np.ndarray,
+    left: int,
     beta: float,
     coarse: np.ndarray,
     fine: np.ndarray,
@@ -73,8 +75,9 @@ def survey_slab(
     capacity: int,
 ) -> int:
     """Σ w and Σ w² over far links. Appends the near ones, and returns the list's new length."""
-    first_col = coarse.size - col_mass.size
+    first_col, cols = row_mass.size + left, slice(left, left + matrix.shape[1])
     col_coarse, col_fine, col_limits = coarse[first_col:], fine[first_col:], limits[first_col:]
+    col_mass, col_stiffness = col_mass[cols], col_stiffness[cols]
     marks, marked = room_for_marks(col_mass.size)  # bit k: the link from row k is near
     for start in range(0, rows.size, 8):
         upper = _four_rows(places, rows, start, coarse, fine, limits)
@@ -90,8 +93,8 @@ def survey_slab(
             col_mass[j] += _total(upper_w) + _total(lower_w)
             col_stiffness[j] = _add_squares(_add_squares(col_stiffness[j], upper_w), lower_w)
             marks[j] = upper_near | lower_near << 4
-        _store(row_mass, rows, start, upper_mass + lower_mass)
-        _store(row_stiffness, rows, start, upper_stiffness + lower_stiffness)
+        _add_to_rows(row_mass, rows, start, upper_mass + lower_mass)
+        _add_to_rows(row_stiffness, rows, start, upper_stiffness + lower_stiffness)
         for found in range(find_marks(marks, marked)):
             j = marked[found]
             bits = np.int64(marks[j])
@@ -143,9 +146,9 @@ def _four_rows(
 
 
 @kernel
-def _store(sums: np.ndarray, rows: np.ndarray, start: int, values: tuple[float, ...]) -> None:
+def _add_to_rows(sums: np.ndarray, rows: np.ndarray, start: int, values: tuple[float, ...]) -> None:
     for k in range(min(len(values), rows.size - start)):
-        sums[rows[start + k]] = values[k]
+        sums[rows[start + k]] += values[k]
 
 
 @inlined_kernel

@@ -21,11 +21,11 @@ def stream_key(scenario: str, size: int, seed: int, purpose: str) -> np.uint64:
 @kernel
 def uniforms(key: np.uint64, width: int, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """The given rows and columns of a matrix uniform on [0, 1)."""
-    draws = np.empty((rows.size, cols.size))
+    draws, along = np.empty((rows.size, cols.size)), cols.astype(np.uint64) * GAMMA
     for k in range(rows.size):
-        first = rows[k] * width
+        row_start = key + np.uint64(rows[k] * width + 1) * GAMMA
         for m in range(cols.size):
-            draws[k, m] = np.int64(_output(key, first + cols[m]) >> np.uint64(11)) * 2.0**-53
+            draws[k, m] = np.int64(_mix(row_start + along[m]) >> np.uint64(11)) * 2.0**-53
     return draws
 
 
@@ -36,7 +36,7 @@ def uniform_sums(key: np.uint64, size: int) -> tuple[np.ndarray, np.ndarray]:
     for i in range(size):
         total = np.int64(0)
         for j in range(size):
-            draw = np.int64(_output(key, i * size + j) >> np.uint64(32))
+            draw = np.int64(_mix(key + np.uint64(i * size + j + 1) * GAMMA) >> np.uint64(32))
             total += draw
             col_sums[j] += draw
         row_sums[i] = total
@@ -44,8 +44,7 @@ def uniform_sums(key: np.uint64, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _output(key: np.uint64, position: int) -> np.uint64:
-    state = key + np.uint64(position + 1) * GAMMA
+def _mix(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))

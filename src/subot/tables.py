@@ -46,5 +46,17 @@ def read_table(path: Path) -> "pd.DataFrame":
     return read_arrow(path).to_pandas(use_threads=False)
 
 
+def tables_by_name(paths: list[Path]) -> dict[str, "pd.DataFrame"]:
+    """Tables with the same file name, one from each scenario, are joined."""
+    import pandas as pd
+
+    return {
+        name: pd.concat(
+            [read_table(path) for path in paths if path.stem == name], ignore_index=True
+        )
+        for name in {path.stem for path in paths}
+    }
+
+
 def about(table: pa.Table) -> dict[str, Any]:
     return json.loads((table.schema.metadata or {})[b"subot"])

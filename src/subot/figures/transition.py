@@ -1,0 +1,94 @@
+"""Figures 4, 6 and 7, and any scenario's own: the curves and their finite-size scaling."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from subot.figures import style
+from subot.study.laws import LAWS
+from subot.study.notation import with_error
+
+QUANTITY_LABELS = {
+    "ln_beta_t": r"$\ln\hat\beta_\mathrm{t}$",
+    "m_t": r"$m_\mathrm{MST}(\hat\beta_\mathrm{t})$",
+    "slope_max": r"max $\mathrm{d}m_\mathrm{MST}/\mathrm{d}\ln\hat\beta$",
+}
+LAW_STYLES: dict[str, dict[str, Any]] = {
+    "power": {"color": style.ORANGE, "ls": "--"},
+    "bounded": {"color": style.BLUE, "ls": "-"},
+    "logarithmic": {"color": style.GREEN, "ls": "-."},
+}
+FORMULAS = {"power": "$aL^b$", "bounded": r"$y_\infty-aL^{-b}$", "logarithmic": r"$\ln(a\ln L+b)$"}
+SYMBOLS = {"y_inf": r"$y_\infty$", "a": "$a$", "b": "$b$"}
+
+
+def transition(curves: pd.DataFrame, transitions: pd.DataFrame, scaling: pd.DataFrame) -> Figure:
+    figure = style.page(6.6)
+    panels = figure.subplots(2, 2).ravel()
+    draw_curves(panels[0], curves, curves["ln_beta_hat"], "m_mst")
+    panels[0].set(xlabel=style.LN_BETA, ylabel=style.M_MST)
+    style.legend_below(panels[0], columns=4)
+    for axes, quantity in zip(panels[1:], QUANTITY_LABELS, strict=True):
+        _draw_scaling(axes, transitions, scaling, quantity, most_ticks=7)
+    style.letter(panels)
+    return figure
+
+
+def strengths(curves: pd.DataFrame, transitions: pd.DataFrame, scaling: pd.DataFrame) -> Figure:
+    figure = style.page(6.4)
+    panels = figure.subplots(2, 3)
+    for row, (scenario, title) in zip(
+        panels, {"lognormal": "log-normal", "powerlaw": "power law"}.items(), strict=True
+    ):
+        own_curves, points, fits = (
+            table[table["scenario"] == scenario] for table in (curves, transitions, scaling)
+        )
+        draw_curves(row[0], own_curves, own_curves["ln_beta_hat"], "m_mst")
+        row[0].set(xlabel=style.LN_BETA, ylabel=style.M_MST, title=title)
+        style.legend_below(row[0], columns=2)
+        for axes, quantity in zip(row[1:], ("ln_beta_t", "slope_max"), strict=True):
+            _draw_scaling(axes, points, fits, quantity, most_ticks=4)
+    style.letter(panels.ravel())
+    return figure
+
+
+def draw_curves(axes: Axes, curves: pd.DataFrame, x: pd.Series, quantity: str) -> None:
+    """A curve for each size, with standard errors."""
+    for size, colour in style.size_colours(curves["L"]).items():
+        own = curves["L"] == size
+        values, errors = curves.loc[own, quantity], curves.loc[own, f"{quantity}_err"].fillna(0)
+        axes.plot(x[own], values, color=colour, label=f"$L={size}$")
+        axes.errorbar(x[own], values, errors, fmt="o", color=colour, ms=1.3, elinewidth=0.7)
+
+
+def _draw_scaling(
+    axes: Axes, transitions: pd.DataFrame, scaling: pd.DataFrame, quantity: str, most_ticks: int
+) -> None:
+    sizes = transitions["L"]
+    axes.errorbar(
+        sizes, transitions[quantity], transitions[f"{quantity}_err"].fillna(0), **style.POINTS
+    )
+    if transitions[quantity].isna().all():
+        style.say_empty(axes, "no peak inside the grid")
+    fine = np.geomspace(sizes.min(), sizes.max(), 100)
+    for fit in scaling[scaling["quantity"] == quantity].to_dict("records"):
+        law = fit["law"]
+        line = (fine, LAWS[law].at(fine, fit)) if fit["constrained"] else ([], [])
+        axes.plot(*line, label=_describe(fit), **LAW_STYLES[law])
+    style.size_axis(axes, sizes, most_ticks=most_ticks)
+    axes.set_ylabel(QUANTITY_LABELS[quantity])
+    style.legend_below(axes, fontsize=7.5)
+
+
+def _describe(fit: dict[str, Any]) -> str:
+    formula = FORMULAS[fit["law"]]
+    if not fit["constrained"]:
+        return f"{formula}:\nnot constrained by these data"
+    values = (
+        f"{SYMBOLS[name]}={with_error(fit[name], fit[name + '_err'])}"
+        for name in LAWS[fit["law"]].parameters
+    )
+    return f"{formula}, adj. $R^2$={fit['adj_r2']:.5f}\n{', '.join(values)}"

@@ -1,0 +1,151 @@
+"""What a run's tables say about each of the paper's claims."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from subot.study import paper
+from subot.study.notation import with_error
+from subot.study.paper import Number
+from subot.study.scaling import PAPERS_LARGEST, training_limit
+from subot.study.settings import MAIN_SCENARIO
+from subot.study.verdicts import UNCONSTRAINED, UNDETERMINED, Finding, compare, verdict
+
+DECISIVE_AICC = 10
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A scenario's tables. `curves` and `transitions` leave out the sizes under `large`."""
+
+    curves: pd.DataFrame
+    transitions: pd.DataFrame
+    scaling: pd.DataFrame
+    collapse: pd.DataFrame
+    laws: pd.DataFrame
+    examples: pd.DataFrame
+
+    def asymptote(self, papers: Number) -> Finding:
+        return compare(self._limit("ln_beta_t"), papers)
+
+    def collapse_parameter(self, name: str, papers: Number) -> Finding:
+        fits = self.collapse[self.collapse["L"] == self.curves["L"].max()]
+        chosen = fits[fits["chosen"]].iloc[0]
+        error = math.hypot(chosen[f"{name}_err"], (fits[name].max() - fits[name].min()) / 2)
+        finding = compare(Number(chosen[name], error), papers)
+        if not chosen["constrained"]:
+            return finding
+        span = f"{fits[name].min():.2f} to {fits[name].max():.2f}".replace("-", "−")
+        return finding._replace(ours=f"{finding.ours}; {span} by window")
+
+    def bounded_wins(self, quantity: str) -> Finding:
+        power, bounded = self._scores(quantity)
+        if math.isnan(power + bounded):
+            return Finding("too few sizes", UNDETERMINED)
+        limit = self._limit(quantity)
+        known = math.isfinite(limit.value)
+        ours = f"adj. R² {bounded:.4f} against {power:.4f}; limit {with_error(*limit) if known else UNCONSTRAINED}"
+        return Finding(ours, verdict(known and bounded > power, known))
+
+    def power_law_score(self) -> Finding:
+        power, bounded = self._scores("ln_beta_t")
+        if math.isnan(power + bounded):
+            return Finding("too few sizes", UNDETERMINED)
+        gap = abs(power - paper.POWER_LAW_ADJ_R2)
+        return Finding(f"{power:.3f}", verdict(gap <= 0.01, gap > max(0.01, 2 * (1 - bounded))))
+
+    def laws_fit_alike(self) -> Finding:
+        power, bounded = self._scores("ln_beta_t")
+        if math.isnan(power + bounded):
+            return Finding("too few sizes", UNDETERMINED)
+        return Finding(
+            f"adj. R² {bounded:.4f} against {power:.4f}", verdict(abs(bounded - power) < 0.01)
+        )
+
+    def trend(self, quantity: str, sign: int) -> Finding:
+        first, last = (
+            Number(row[quantity], row[f"{quantity}_err"])
+            for _, row in self.transitions.iloc[[0, -1]].iterrows()
+        )
+        if not math.isfinite(first.value + last.value):
+            return Finding("no peak inside the grid", UNDETERMINED)
+        change, noise = sign * (last.value - first.value), 2 * math.hypot(first.error, last.error)
+        return Finding(
+            f"{with_error(*first)} to {with_error(*last)}", verdict(change > noise, change < -noise)
+        )
+
+    def vanishes(self, quantity: str) -> Finding:
+        limit = self._limit(quantity)
+        if math.isnan(limit.value):
+            return Finding(UNCONSTRAINED, UNDETERMINED)
+        return Finding(f"limit {with_error(*limit)}", verdict(abs(limit.value) <= 2 * limit.error))
+
+    def low_beta(self) -> Finding:
+        lowest = self.curves[self.curves["ln_beta_hat"] == self.curves["ln_beta_hat"].min()]
+        ratios, ln_beta_hat = lowest["m_mst"] * lowest["L"] / 2, lowest["ln_beta_hat"].iloc[0]
+        ours = (
+            f"({ratios.min():.2f} to {ratios.max():.2f}) × 2/L at ln β̂ = {ln_beta_hat:g}".replace(
+                "-", "−"
+            )
+        )
+        return Finding(
+            ours, verdict((ratios - 1).abs().max() < 0.25) if ln_beta_hat <= -2 else UNDETERMINED
+        )
+
+    def high_beta(self) -> Finding:
+        highest = self.curves[self.curves["ln_beta_hat"] == self.curves["ln_beta_hat"].max()]
+        shares, ln_beta_hat = highest["m_mst"], highest["ln_beta_hat"].iloc[0]
+        ours = f"{shares.min():.3f} to {shares.max():.3f} at ln β̂ = {ln_beta_hat:g}"
+        testable = ln_beta_hat >= 5 and len(shares) > 1
+        return Finding(ours, verdict(np.ptp(shares) < 0.02) if testable else UNDETERMINED)
+
+    def reaches_the_exact_plan(self) -> Finding:
+        *_, close, exact = self.examples[self.examples["example"] == MAIN_SCENARIO].itertuples()
+        misplaced = np.abs(close.weights - exact.weights).sum() / 2 / exact.weights.sum()
+        return Finding(
+            f"{misplaced:.1e} of the mass is off it at ln β̂ = {close.ln_beta_hat:g}",
+            verdict(misplaced < 1e-3),
+        )
+
+    def stays_finite(self) -> Finding:
+        sizes = self.laws["L_max"]
+        if sizes.max() <= PAPERS_LARGEST:
+            return Finding(f"no size beyond L = {PAPERS_LARGEST}", UNDETERMINED)
+        early, late = (
+            self.laws[sizes == size].set_index("law")
+            for size in (training_limit(sizes), sizes.max())
+        )
+        if not (early.loc["bounded", "constrained"] and late.loc["bounded", "constrained"]):
+            return Finding(UNCONSTRAINED, UNDETERMINED)
+        before, after = (
+            Number(*fits.loc["bounded", ["y_inf", "y_inf_err"]]) for fits in (early, late)
+        )
+        lead = late["aicc"].drop("bounded").min() - late.loc["bounded", "aicc"]
+        still = abs(after.value - before.value) <= 2 * math.hypot(before.error, after.error)
+        predicts_best = early["predicted_chi2"].idxmin() == "bounded"
+        ours = (
+            f"to L = {sizes.max()}: AICc {_by_law(late['aicc'])}; prediction χ² {_by_law(early['predicted_chi2'])}; "
+            f"asymptote {with_error(*before)} → {with_error(*after)}"
+        )
+        return Finding(
+            ours,
+            verdict(
+                lead > DECISIVE_AICC and predicts_best and still,
+                lead < -DECISIVE_AICC and not predicts_best,
+            ),
+        )
+
+    def _fit(self, quantity: str, law: str) -> pd.Series:
+        return self.scaling.set_index(["quantity", "law"]).loc[quantity, law]
+
+    def _limit(self, quantity: str) -> Number:
+        return Number(*self._fit(quantity, "bounded")[["y_inf", "y_inf_err"]])
+
+    def _scores(self, quantity: str) -> tuple[float, float]:
+        return self._fit(quantity, "power")["adj_r2"], self._fit(quantity, "bounded")["adj_r2"]
+
+
+def _by_law(scores: pd.Series) -> str:
+    return ", ".join(f"{scores[law]:.1f} ({law})" for law in ("bounded", "logarithmic"))
