@@ -5,17 +5,35 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from subot.model.fit import Fit
+    from subot.networks.analysis import Analysis, analyze
+    from subot.networks.estimate import BetaEstimate, estimate_beta
+    from subot.networks.reconstruct import reconstruct
     from subot.solver.api import fit, sweep
     from subot.solver.fitter import ConvergenceWarning
 
 __version__ = "0.1.0"
-__all__ = ["ConvergenceWarning", "Fit", "fit", "sweep"]
+__all__ = [
+    "Analysis",
+    "BetaEstimate",
+    "ConvergenceWarning",
+    "Fit",
+    "analyze",
+    "estimate_beta",
+    "fit",
+    "reconstruct",
+    "sweep",
+]
 
 # Loaded on first use, so that each job of the workflow imports only what it needs.
 _HOMES = {
+    "Analysis": "networks.analysis",
+    "BetaEstimate": "networks.estimate",
     "ConvergenceWarning": "solver.fitter",
     "Fit": "model.fit",
+    "analyze": "networks.analysis",
+    "estimate_beta": "networks.estimate",
     "fit": "solver.api",
+    "reconstruct": "networks.reconstruct",
     "sweep": "solver.api",
 }
 

@@ -1,0 +1,3 @@
+from subot.cli import app
+
+app(prog_name="subot")

@@ -1,0 +1,1 @@
+"""A user's own network: reading it, estimating β, validating and predicting links."""

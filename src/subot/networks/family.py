@@ -1,0 +1,72 @@
+"""The ensembles of one set of strengths and costs, for β of either sign."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq
+
+from subot.model.fit import Fit
+from subot.model.problem import Problem
+from subot.solver.fitter import ConvergenceWarning, Fitter, Options
+
+TOLERANCE = 1e-9
+GROWTH = 2.5  # of β, while looking for a bracket
+MOST_GROWTHS = 60
+
+
+class Family:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._fitters = {1: Fitter(problem, Options(tol=TOLERANCE))}
+        self._limits: dict[float, Fit] = {}
+
+    @cached_property
+    def at_zero(self) -> Fit:
+        return self._fit(0.0)
+
+    def at(self, beta: float) -> Fit:
+        if math.isinf(beta):
+            if beta not in self._limits:
+                self._limits[beta] = self._fit(beta)
+            return self._limits[beta]
+        return self._fit(beta) if beta else self.at_zero
+
+    def where(self, shortfall: Callable[[Fit], float], guess: float) -> Fit:
+        """The ensemble with no shortfall, searching from β = 0 out past `guess`."""
+        return self.at(first_root(lambda beta: shortfall(self.at(beta)), guess, rtol=1e-8))
+
+    def _fit(self, beta: float) -> Fit:
+        sign, problem = -1 if beta < 0 else 1, self.problem
+        if sign not in self._fitters:
+            cost = problem.costs.take(slice(problem.row_strengths.size))
+            negated = np.where(np.isinf(cost), np.inf, -cost)
+            mirror = Problem.of(negated, problem.row_strengths, problem.col_strengths)
+            self._fitters[sign] = Fitter(mirror, Options(tol=TOLERANCE))
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            fit = self._fitters[sign].fit(abs(beta) * problem.mean_weight)
+        if not fit.converged:
+            raise RuntimeError(
+                f"the fit at beta={beta:g} did not converge: its error is {fit.error:.2g}"
+            )
+        return dataclasses.replace(fit, beta=beta, beta_hat=sign * fit.beta_hat)
+
+
+def first_root(shortfall: Callable[[float], float], guess: float, rtol: float) -> float:
+    """A root of a function that is positive at 0, on the side of 0 where `guess` is."""
+    known: dict[float, float] = {}
+
+    def remembered(value: float) -> float:
+        if value not in known:
+            known[value] = shortfall(value)
+        return known[value]
+
+    inner, outer = 0.0, guess
+    for _ in range(MOST_GROWTHS):
+        if remembered(outer) <= 0:
+            return float(brentq(remembered, inner, outer, xtol=rtol * abs(outer) / 10, rtol=rtol))
+        inner, outer = outer, GROWTH * outer
+    raise RuntimeError("the search for β found no bracket")
