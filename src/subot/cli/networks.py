@@ -123,7 +123,8 @@ def reconstruct(
         costs, *strengths = read_margins(rows, cols, cost, coordinates, no_self_links, reading)
         if samples * costs.size > MOST_SAMPLED_LINKS:
             raise ValueError(
-                f"the limit for a network of this size is {MOST_SAMPLED_LINKS // costs.size:,} samples"
+                f"the limit for a network of this size is {MOST_SAMPLED_LINKS // costs.size:,}"
+                " samples"
             )
         step("calibrating")
         fit = calibrated(costs, *strengths, **{name: number})
@@ -141,7 +142,10 @@ def reconstruct(
                 output.write_matrix(
                     folder / f"sample_{count:04}.csv", fit.sample(seed=draws), costs
                 )
-    facts = f"β = {fit.beta:.6g}, mean cost {fit.mean_cost:.6g}, {fit.mst_share:.1%} of the flow on the spanning tree."
+    facts = (
+        f"β = {fit.beta:.6g}, mean cost {fit.mean_cost:.6g}, {fit.mst_share:.1%} of the flow on the"
+        " spanning tree."
+    )
     say(
         [
             facts,

@@ -53,7 +53,7 @@ def _draw_scatter(axes: Axes, links: pd.DataFrame) -> None:
         xlabel="expected flow",
         ylabel="observed flow" + (f" ({zeros:.0%} are zero, and not shown)" if zeros else ""),
     )
-    style.legend_below(axes, columns=2)
+    style.legend_below(axes, columns=2, markerscale=1.5)
 
 
 def _draw_costs(axes: Axes, summary: dict[str, Any], curve: pd.DataFrame) -> None:
@@ -101,7 +101,7 @@ def _draw_ranking(axes: Axes, links: pd.DataFrame, validated: int) -> None:
     bars = axes.barh(range(len(top)), ratios, 0.7, color=style.RED if validated else style.GREY)
     axes.bar_label(
         bars,
-        [f" {row.observed:,.5g} for {row.expected:,.3g}" for row in top.itertuples()],
+        [f" {_flow(row.observed)}, expected {_flow(row.expected)}" for row in top.itertuples()],
         fontsize=8,
     )
     axes.set_yticks(
@@ -115,9 +115,13 @@ def _draw_ranking(axes: Axes, links: pd.DataFrame, validated: int) -> None:
     axes.set(
         title=title,
         xlabel="observed / expected",
-        xlim=(0, 1.25 * ratios.max()),
+        xlim=(0, 1.35 * ratios.max()),
         ylim=(max(len(top), 6) - 0.4, -0.6),
     )
+
+
+def _flow(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
 
 
 def _short(label: Any) -> str:

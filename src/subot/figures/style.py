@@ -74,7 +74,7 @@ def legend_below(axes: Axes, columns: int = 1, **options: Any) -> None:
     """Under the axis label, where it can cover no data."""
     if options.get("handles") or axes.get_legend_handles_labels()[0]:
         below = mpl.transforms.offset_copy(
-            axes.transAxes, axes.get_figure(root=True), y=-27, units="points"
+            axes.transAxes, axes.get_figure(root=True), y=-30, units="points"
         )
         axes.legend(
             loc="upper center",

@@ -8,7 +8,7 @@ from subot.networks.observed import Network
 
 # A network drawn from the model has an overlap near 1 − 1/e = 0.63, a scatter near 1 and no zeros.
 LEAST_OVERLAP, MOST_SCATTER, MOST_ZEROS = 0.5, 2.0, 0.25
-CALM_SCATTER = 0.4
+CALM_SCATTER = 0.5
 
 
 def overlap(expected: np.ndarray, flows: np.ndarray) -> float:

@@ -17,7 +17,7 @@ class OutOfBudget(Exception):
 
 
 def gravity_weights(network: Network, usable: np.ndarray) -> np.ndarray | None:
-    """The gravity network with the observed strengths and mean cost. None if Sinkhorn is too slow."""
+    """The gravity network with the observed strengths and mean cost, if Sinkhorn gets there."""
     live = np.ix_(usable.any(axis=1), usable.any(axis=0))
     balancer = _Balancer(network.flows[live], network.cost[live], usable[live])
     try:

@@ -29,11 +29,11 @@ def warnings_of(summary: dict[str, Any]) -> list[str]:
     if not fit["poor"]:
         return []
     return [
-        f"the model is a poor description of this network. {fit['zero_share']:.0%} of the links "
-        f"are zero, where it expects none, and the flows scatter {fit['scatter']:.2g} times as much "
-        "as it expects. The links' p-values are therefore not true probabilities: use them only to "
-        "rank links. The interval of β cannot be trusted either. The shuffle test and the mean "
-        "costs do not rest on the model's fit."
+        f"the model is a poor description of this network. {fit['zero_share']:.0%} of the links are"
+        f" zero, where it expects none, and the flows scatter {fit['scatter']:,.1f} times as much as"
+        " it expects. The links' p-values are therefore not true probabilities: use them only to"
+        " rank links. The interval of β cannot be trusted either. The shuffle test and the mean"
+        " costs do not rest on the model's fit."
     ]
 
 
@@ -41,8 +41,9 @@ def _optimisation(summary: dict[str, Any]) -> str:
     cost, status = summary["mean_cost"], summary["status"]
     if status == "uninformative":
         return (
-            "The costs carry no information: every network with these totals has the same mean "
-            f"cost, {cost['observed']:.6g}. So nothing can be said about optimisation, and β is undefined."
+            "The costs carry no information: every network with these totals has the same mean"
+            f" cost, {cost['observed']:.6g}. So nothing can be said about optimisation, and β is"
+            " undefined."
         )
     facts = (
         f"Mean cost {cost['observed']:.6g}, against {cost['beta_0']:.6g} if costs were ignored and "
@@ -76,7 +77,10 @@ def _test(summary: dict[str, Any]) -> str:
     if not shuffles:
         return ""
     answer = "Yes" if p_value <= 0.05 else "No clear sign"
-    return f"Do costs matter at all? {answer}: p = {p_value:.3g}, from {shuffles} shuffles of the nodes."
+    return (
+        f"Do costs matter at all? {answer}: p = {p_value:.3g}, from {shuffles} shuffles of the"
+        " nodes."
+    )
 
 
 def _fit(summary: dict[str, Any]) -> str:
@@ -89,15 +93,18 @@ def _fit(summary: dict[str, Any]) -> str:
         f"ignoring costs {fit['overlap_beta_0']:.0%}, gravity model {gravity}."
     )
     if fit["scatter"] < CALM_SCATTER and summary["status"] == "finite":
-        text += " The flows scatter less than the model expects, so its interval and p-values are cautious."
+        text += (
+            " The flows scatter less than the model expects, so its interval and p-values are"
+            " cautious."
+        )
     return text
 
 
 def _links(summary: dict[str, Any]) -> str:
     links = summary["links"]
     text = (
-        f"{links['validated']:,} of {links['allowed'] - links['predicted']:,} links carry more than "
-        f"expected ({CORRECTIONS[links['correction']]} {100 * links['alpha']:g}%)."
+        f"{links['validated']:,} of {links['allowed'] - links['predicted']:,} links carry more than"
+        f" expected ({CORRECTIONS[links['correction']]} {100 * links['alpha']:g}%)."
     )
     if links["predicted"] and math.isinf(summary["beta"]):
         text += " Unobserved links cannot be predicted at infinite β."

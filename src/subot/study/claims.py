@@ -15,8 +15,14 @@ from subot.study.verdicts import NOT_RUN, NUMBER_RULE, Finding
 RULES = {
     "number": NUMBER_RULE,
     "window": "As *number*, with half the range over the collapse windows added to our error.",
-    "bounded": "Agrees if the bounded law has the higher adjusted R², and differs if not. Its limit must be constrained.",
-    "score": "Agrees within 0.01. Differs if the gap also exceeds twice our noise, taken as 1 − the bounded law's adjusted R².",
+    "bounded": (
+        "Agrees if the bounded law has the higher adjusted R², and differs if not. Its limit must"
+        " be constrained."
+    ),
+    "score": (
+        "Agrees within 0.01. Differs if the gap also exceeds twice our noise, taken as 1 − the"
+        " bounded law's adjusted R²."
+    ),
     "alike": "Agrees if the two laws' adjusted R² are within 0.01.",
     "trend": "The change from the smallest size to the largest must exceed twice its error.",
     "zero": "Agrees if the bounded law's limit is within two errors of zero.",
@@ -24,9 +30,10 @@ RULES = {
     "high": "Agrees if the sizes lie within 0.02 of each other. Needs ln β̂ ≥ 5.",
     "plan": "Agrees if under 0.1% of the mass is off the exact plan, at L = 64.",
     "finite": (
-        f"Needs sizes beyond {PAPERS_LARGEST}. Agrees if the bounded law leads by over {DECISIVE_AICC} in AICc, predicts the "
-        f"larger sizes best, and its asymptote moves by under two errors. Differs if an unbounded law leads by over "
-        f"{DECISIVE_AICC} and one predicts best."
+        f"Needs sizes beyond {PAPERS_LARGEST}. Agrees if the bounded law leads by over"
+        f" {DECISIVE_AICC} in AICc, predicts the larger sizes best, and its asymptote moves by"
+        f" under two errors. Differs if an unbounded law leads by over {DECISIVE_AICC} and one"
+        " predicts best."
     ),
 }
 
@@ -97,7 +104,11 @@ CLAIMS = [
     _bounded("beta_cost", "The greatest slope", "bounded", "slope_max"),
     _bounded("gaussian", "m_MST at β̂_t", "has a finite limit", "m_t"),
     Claim(
-        "beta_cost", "m_MST at β̂_t", "goes to 0", "zero", partial(Evidence.vanishes, quantity="m_t")
+        "beta_cost",
+        "m_MST at β̂_t",
+        "goes to 0",
+        "zero",
+        partial(Evidence.vanishes, quantity="m_t"),
     ),
     *(_trend(name, "rises", +1) for name in ("gaussian", "lognormal", "powerlaw")),
     _trend("beta_cost", "falls", -1),
@@ -138,7 +149,10 @@ def as_markdown(claims: pd.DataFrame) -> str:
 
 
 def as_html(claims: pd.DataFrame) -> str:
-    look = "body{font:15px sans-serif}table{border-collapse:collapse;margin:1em}td,th{padding:.3em .7em}"
+    look = (
+        "body{font:15px sans-serif}table{border-collapse:collapse;margin:1em}td,th{padding:.3em"
+        " .7em}"
+    )
     tables = "".join(table.to_html(index=False, justify="left") for table in _for_reading(claims))
     return (
         f'<!doctype html><meta charset="utf-8"><title>Claims</title><style>{look}</style>{tables}'

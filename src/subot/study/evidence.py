@@ -46,7 +46,10 @@ class Evidence:
             return Finding("too few sizes", UNDETERMINED)
         limit = self._limit(quantity)
         known = math.isfinite(limit.value)
-        ours = f"adj. R² {bounded:.4f} against {power:.4f}; limit {with_error(*limit) if known else UNCONSTRAINED}"
+        ours = (
+            f"adj. R² {bounded:.4f} against {power:.4f}; limit"
+            f" {with_error(*limit) if known else UNCONSTRAINED}"
+        )
         return Finding(ours, verdict(known and bounded > power, known))
 
     def power_law_score(self) -> Finding:
@@ -126,8 +129,9 @@ class Evidence:
         still = abs(after.value - before.value) <= 2 * math.hypot(before.error, after.error)
         predicts_best = early["predicted_chi2"].idxmin() == "bounded"
         ours = (
-            f"to L = {sizes.max()}: AICc {_by_law(late['aicc'])}; prediction χ² {_by_law(early['predicted_chi2'])}; "
-            f"asymptote {with_error(*before)} → {with_error(*after)}"
+            f"to L = {sizes.max()}: AICc {_by_law(late['aicc'])}; prediction χ²"
+            f" {_by_law(early['predicted_chi2'])}; asymptote {with_error(*before)} →"
+            f" {with_error(*after)}"
         )
         return Finding(
             ours,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.optimize import approx_fprime
 
 SLOWEST_DECAY, FASTEST_DECAY = 1e-3, 5.0
 PARAMETERS = ("y_inf", "a", "b")
@@ -51,6 +52,11 @@ class Law:
     def at(self, sizes: np.ndarray, fitted: Mapping[str, float]) -> np.ndarray:
         return self.formula(np.asarray(sizes, float), *(fitted[name] for name in self.parameters))
 
+    def gradient(self, sizes: np.ndarray, fitted: Mapping[str, float]) -> np.ndarray:
+        """The derivative by each parameter, a column each."""
+        best = np.array([fitted[name] for name in self.parameters])
+        return approx_fprime(best, lambda each: self.formula(sizes, *each)).reshape(len(sizes), -1)
+
 
 LAWS = {
     "power": Law(power, ("a", "b"), _power_start),
@@ -60,43 +66,49 @@ LAWS = {
 
 
 def fit_law(
-    name: str, sizes: Any, values: Any, errors: Any = None, predict: Any = ()
+    name: str, sizes: Any, values: Any, errors: Any, weighted: bool, predict: Any = ()
 ) -> dict[str, Any]:
-    """Fit a law, weighted by `errors` if they are given.
+    """Fit a law, and predict it at other sizes.
 
-    The fit is `constrained` if it has a spare point, finite errors and, for the bounded law, a
-    decay b that is two errors clear of zero. Otherwise its parameters are NaN. Parameter errors
-    come from the residuals; a weighted fit's are never less than `errors` imply.
+    A parameter's error is the greater of what the residuals and the points' own `errors` imply.
+    The fit is `constrained` if it has a spare point and, for the bounded law, a
+    decay b that is two errors clear of zero. Otherwise its parameters are NaN.
     """
     from lmfit import Model
 
-    law, L, y = LAWS[name], np.asarray(sizes, float), np.asarray(values, float)
+    law = LAWS[name]
+    L, y, errors, unseen = (np.asarray(x, float) for x in (sizes, values, errors, predict))
     row: dict[str, Any] = {"law": name, "points": len(y), "constrained": False}
     unknown = ["adj_r2", "chi2", "aicc", *(key + end for key in PARAMETERS for end in ("", "_err"))]
     row |= dict.fromkeys(unknown, np.nan)
-    if len(predict):
-        row["predicted"], row["predicted_err"] = np.full((2, len(predict)), np.nan)
-    spare = len(y) - len(law.parameters)
+    if unseen.size:
+        row["predicted"], row["predicted_err"] = np.full((2, unseen.size), np.nan)
+    count = len(law.parameters)
+    spare = len(y) - count
     if spare < 1 or np.ptp(y) == 0:
         return row
-    model, weights = Model(law.formula), None if errors is None else 1 / np.asarray(errors, float)
+    model, weights = Model(law.formula), 1 / errors if weighted else np.ones(len(y))
     with np.errstate(all="ignore"):
         result = model.fit(y, model.make_params(**law.start(L, y)), L=L, weights=weights)
+    best = result.best_values
     row["adj_r2"] = 1 - np.square(y - result.best_fit).sum() / spare / y.var(ddof=1)
-    widen = 1.0
-    if errors is not None:
-        k = len(law.parameters)
-        row["chi2"], widen = result.chisqr, max(1, result.redchi**-0.5)
-        row["aicc"] = result.chisqr + 2 * k + 2 * k * (k + 1) / (spare - 1) if spare > 1 else np.nan
-    spread = {key: widen * (result.params[key].stderr or np.nan) for key in law.parameters}
-    decays = name != "bounded" or 2 * spread["b"] < result.params["b"].value < 0.99 * FASTEST_DECAY
-    if result.success and np.isfinite(list(spread.values())).all() and decays:
-        row["constrained"] = True
-        for key, error in spread.items():
-            row |= {key: result.params[key].value, f"{key}_err": error}
-        if len(predict):
-            row["predicted"] = law.at(predict, row)
-            row["predicted_err"] = widen * result.eval_uncertainty(
-                L=np.asarray(predict, float), dscale=1e-4
-            )
+    if weighted:
+        row["chi2"] = result.chisqr
+        if spare > 1:
+            row["aicc"] = result.chisqr + 2 * count + 2 * count * (count + 1) / (spare - 1)
+
+    # How each parameter follows each point, and the two measures of the points' noise.
+    response = np.linalg.pinv(law.gradient(L, best) * weights[:, None]) * weights
+    noises = np.sqrt(result.redchi) / weights, np.nan_to_num(errors)
+
+    def error_of(sensitivity: np.ndarray) -> np.ndarray:
+        return np.max([np.linalg.norm(sensitivity * noise, axis=1) for noise in noises], axis=0)
+
+    spread = dict(zip(law.parameters, error_of(response), strict=True))
+    slowest = max(2 * spread["b"], 1.01 * SLOWEST_DECAY)
+    if result.success and (name != "bounded" or slowest < best["b"] < 0.99 * FASTEST_DECAY):
+        row |= {"constrained": True} | best | {f"{key}_err": spread[key] for key in best}
+        if unseen.size:
+            row["predicted"] = law.at(unseen, best)
+            row["predicted_err"] = error_of(law.gradient(unseen, best) @ response)
     return row

@@ -16,7 +16,9 @@ def papers_fits(transitions: pd.DataFrame) -> pd.DataFrame:
         for quantity in QUANTITIES:
             known = points.dropna(subset=quantity)
             for law in "power", "bounded":
-                fitted = fit_law(law, known["L"], known[quantity])
+                fitted = fit_law(
+                    law, known["L"], known[quantity], known[f"{quantity}_err"], weighted=False
+                )
                 rows.append({"scenario": scenario, "quantity": quantity} | fitted)
     return pd.DataFrame(rows).drop(columns=["chi2", "aicc"])
 
@@ -33,7 +35,14 @@ def growing_fits(transitions: pd.DataFrame) -> pd.DataFrame:
     for largest in transitions["L"]:
         seen, unseen = usable[usable["L"] <= largest], usable[usable["L"] > largest]
         for law in LAWS:
-            row = fit_law(law, seen["L"], seen["ln_beta_t"], seen["ln_beta_t_err"], unseen["L"])
+            row = fit_law(
+                law,
+                seen["L"],
+                seen["ln_beta_t"],
+                seen["ln_beta_t_err"],
+                weighted=True,
+                predict=unseen["L"],
+            )
             row |= {
                 "predicted_points": len(unseen),
                 "predicted_chi2": np.nan,

@@ -34,7 +34,8 @@ def read_costs(
             )
             other = cols[0] if wanted is rows else rows[0]
             raise ValueError(
-                f"{path} has no costs for {listed(missing)}, so none between {missing[0]!r} and {other!r}.{hint}"
+                f"{path} has no costs for {listed(missing)}, so none between {missing[0]!r} and"
+                f" {other!r}.{hint}"
             )
     return matrix.reindex(index=rows, columns=cols)
 

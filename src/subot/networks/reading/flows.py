@@ -26,8 +26,10 @@ def read_flows(
             if weight is None:
                 weight = edges.value_column(columns.FLOW, "flow", taken=cost)
             flows = _sum_edges(edges, weight, reading)
-            return flows, None if cost is None else costs_from_edges(
-                edges, cost, flows.index, flows.columns, reading
+            return flows, (
+                None
+                if cost is None
+                else costs_from_edges(edges, cost, flows.index, flows.columns, reading)
             )
     flows = _matrix(table, reading) if isinstance(table, Sheet) else by_position(table, path)
     if cost_column is not None:
@@ -39,7 +41,8 @@ def _matrix(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     flows, blank = read_matrix(sheet, reading)
     if blank.any():
         reading.notes.append(
-            f"{sheet.path}: {blank.sum():,} empty cell(s) count as zero. Write NA for a flow that is unknown."
+            f"{sheet.path}: {blank.sum():,} empty cell(s) count as zero. Write NA for a flow that"
+            " is unknown."
         )
         flows = flows.mask(blank, 0.0)
     return flows.sort_index(axis=0).sort_index(axis=1)

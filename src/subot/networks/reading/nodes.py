@@ -31,7 +31,8 @@ def read_distances(path: Path, rows: pd.Index, cols: pd.Index, reading: Reading)
         return pd.DataFrame(cdist(points.loc[rows], points.loc[cols]), rows, cols, copy=False)
     if (off := (points.abs() > [90, 360]).any(axis=1)).any():
         raise ValueError(
-            f"{path}: {listed(points.index[off])} are not on the globe. Give degrees, and check that latitude and longitude are not swapped"
+            f"{path}: {listed(points.index[off])} are not on the globe. Give degrees, and check"
+            " that latitude and longitude are not swapped"
         )
     distances = cdist(_unit_vectors(points.loc[rows]), _unit_vectors(points.loc[cols]))
     distances = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(distances / 2, 1))
@@ -47,7 +48,8 @@ def _coordinate_columns(sheet: Sheet) -> tuple[list[int], bool]:
         if len(first) == len(second) == 1:
             return first + second, on_globe
     raise ValueError(
-        f"{sheet.path} needs one column each of latitude and longitude, or of x and y. It has {listed(sheet.header, 12)}"
+        f"{sheet.path} needs one column each of latitude and longitude, or of x and y. It has"
+        f" {listed(sheet.header, 12)}"
     )
 
 
@@ -72,7 +74,8 @@ def _points(sheet: Sheet, places: list[int], wanted: pd.Index, reading: Reading)
     points = points[~points.reset_index().duplicated().to_numpy()]
     if points.index.has_duplicates:
         raise ValueError(
-            f"{sheet.path} gives two places for {listed(points.index[points.index.duplicated()])}. Keep one"
+            f"{sheet.path} gives two places for {listed(points.index[points.index.duplicated()])}."
+            " Keep one"
         )
     return points
 
@@ -105,7 +108,8 @@ def read_strengths(path: Path, reading: Reading) -> pd.Series:
     )
     if len(values) != 1:
         raise ValueError(
-            f"{path} needs a column of labels and one named strength. It has {listed(sheet.header, 12)}"
+            f"{path} needs a column of labels and one named strength. It has"
+            f" {listed(sheet.header, 12)}"
         )
     if sheet.header[places[0]] and looks_numeric(sheet.header[values[0]]):
         sheet = sheet.with_header_as_row()
@@ -113,6 +117,7 @@ def read_strengths(path: Path, reading: Reading) -> pd.Series:
     strengths = pd.Series(read_numbers(sheet, values, reading).values[0], labels[codes])
     if strengths.index.has_duplicates:
         raise ValueError(
-            f"{path} lists {listed(strengths.index[strengths.index.duplicated()])} more than once. Keep one"
+            f"{path} lists {listed(strengths.index[strengths.index.duplicated()])} more than once."
+            " Keep one"
         )
     return strengths.sort_index()

@@ -68,7 +68,8 @@ def _decimal_mark(sheet: Sheet, places: list[int], cells: pa.ChunkedArray, readi
     possible = [mark for mark in PATTERNS if not unfit[mark].any()]
     if not possible:
         raise ValueError(
-            f"{first(unfit['.'])} has a decimal comma, but other cells have a decimal point. Use one"
+            f"{first(unfit['.'])} has a decimal comma, but other cells have a decimal point."
+            " Use one"
         )
     marked = _matches(cells, "[.,]", False)
     if len(possible) == 1 or not marked.any():

@@ -50,7 +50,7 @@ class EdgeList:
 
 
 def _has_nodes_as_columns(sheet: Sheet) -> bool:
-    """Whether names such as D or O are nodes of a matrix, with labels only down the first column."""
+    """Whether D and O are nodes of a matrix, which has labels only down its first column."""
     ends = columns.matching(sheet.header, columns.DESTINATION)
     is_initial = bool(ends) and len(columns.plain(sheet.header[ends[0]])) == 1
     return (
@@ -95,7 +95,8 @@ def read_matrix(sheet: Sheet, reading: Reading) -> tuple[pd.DataFrame, np.ndarra
     places = list(range(first + 1, len(sheet.header)))
     if looks_numeric(sheet.header[first]):
         raise ValueError(
-            f"{sheet.path} has no header. Add one: origin,destination,flow for a list, or node labels for a matrix"
+            f"{sheet.path} has no header. Add one: origin,destination,flow for a list, or node"
+            " labels for a matrix"
         )
     codes, labels = sheet.node_labels(first)
     rows, cols = labels[codes], pd.Index([clean_label(sheet.header[place]) for place in places])
@@ -103,7 +104,8 @@ def read_matrix(sheet: Sheet, reading: Reading) -> tuple[pd.DataFrame, np.ndarra
         rows.has_duplicates and len(places) < 6
     ):
         raise ValueError(
-            f"{sheet.path} is not a labelled matrix, and {listed(sheet.header)} are not the usual names of an edge list. {MEND}"
+            f"{sheet.path} is not a labelled matrix, and {listed(sheet.header)} are not the usual"
+            f" names of an edge list. {MEND}"
         )
     for index in rows, cols:
         if index.has_duplicates or "" in index:

@@ -97,7 +97,8 @@ def _guess_encoding(data: bytes, path: Path, reading: Reading) -> str:
     if not encoding.startswith("utf"):
         example = next(iter(sample.decode(encoding).splitlines()), "")
         reading.notes.append(
-            f"{path} is not UTF-8, and was read as {encoding}. If {example!r} is misspelt, give --encoding."
+            f"{path} is not UTF-8, and was read as {encoding}. If {example!r} is misspelt, give"
+            " --encoding."
         )
     return encoding
 
@@ -138,7 +139,7 @@ def _parse(
             pa.BufferReader(data),
             arrow_csv.ReadOptions(column_names=names, block_size=2**24, use_threads=False),
             arrow_csv.ParseOptions(
-                delimiter, newlines_in_values=True, invalid_row_handler=handle_misfit
+                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=handle_misfit
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
@@ -146,8 +147,8 @@ def _parse(
         if not misfits:
             raise ValueError(f"{path} has no rows that can be read: {error}") from error
         raise ValueError(
-            f"{path}: the line {misfits[0].text[:60]!r} has {misfits[0].actual_columns} fields, and "
-            f"the others have {width}. Put quotes round any field that holds {delimiter!r}"
+            f"{path}: the line {misfits[0].text[:60]!r} has {misfits[0].actual_columns} fields, and"
+            f" the others have {width}. Put quotes round any field that holds {delimiter!r}"
         ) from error
     if remarks:
         reading.notes.append(
