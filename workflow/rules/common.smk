@@ -9,12 +9,13 @@ ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 
 # Jobs run the Python that runs Snakemake, unless conda gives them another.
-uses_conda = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
+uses_conda = any(
+    method.name == "CONDA" for method in workflow.deployment_settings.deployment_method
+)
 PYTHON = "python" if uses_conda else shlex.quote(sys.executable)
 if (ROOT / "src" / "subot").is_dir():  # a checkout runs its own source
     sys.path.insert(0, str(ROOT / "src"))
     PYTHON = f"PYTHONPATH={shlex.quote(str(ROOT/ 'src'))} {PYTHON}"
-JOB = f"{PYTHON} -P -m subot.jobs"
 
 from subot.study import resources as needs
 from subot.study.plan import SCENARIOS_OF_FIGURE, Plan, digest
@@ -22,11 +23,12 @@ from subot.study.settings import MAIN_SCENARIO, NAME_PATTERN, checked
 
 
 def plan_for(config):
+    # A profile that gives the fits a GPU should see it used, whatever --config replaces.
+    asks_for_gpu = "gpu" in workflow.resource_settings.overwrite_resources.get("fit", {})
     try:
-        plan = Plan(checked(config))
+        return Plan(checked(({"device": "cuda"} if asks_for_gpu else {}) | config))
     except ValueError as error:
         sys.exit(f"error: {error}")
-    return plan
 
 
 def stamp(stage):
@@ -50,7 +52,9 @@ def scenario_stamp(wildcards):
 
 def with_numbers(settings, wildcards):
     """The settings and the job's own numbers, as JSON."""
-    numbers = {name: int(wildcards[name]) for name in ("first", "last", "seed") if name in wildcards.keys()}
+    numbers = {
+        name: int(wildcards[name]) for name in ("first", "last", "seed") if name in wildcards.keys()
+    }
     return json.dumps(settings | numbers | {"L": int(wildcards.size)})
 
 
@@ -88,25 +92,39 @@ def cost_settings(wildcards):
     return with_numbers(PLAN.instance_settings(wildcards.scenario), wildcards)
 
 
-def run_options():
-    return shlex.quote(json.dumps(PLAN.run_options()))
+# Snakemake reruns nothing for a change in a param that takes `input`. That suits these two, since
+# neither the interpreter's path nor the device changes a result.
+def python(wildcards, input):
+    return f"{PYTHON} -P"
 
 
-def checked_memory(what, needed_mb, attempt):
+def run_options(wildcards, input):
+    return json.dumps(PLAN.run_options())
+
+
+def room_for(what, needed_mb):
+    """No input files. As an input function, it refuses before any job starts."""
     try:
         PLAN.check_memory(what, needed_mb, runs_here=not workflow.non_local_exec)
     except ValueError as error:
         sys.exit(f"error: {error}")
-    return int(needed_mb * (1 + attempt) / 2)
+    return []
+
+
+def room_for_fit(wildcards):
+    return room_for(f"L={wildcards.size}", fit_memory(wildcards, attempt=1))
+
+
+def room_for_matrix(wildcards):
+    return room_for(f"the cost matrix of L={wildcards.size}", matrix_memory(wildcards, attempt=1))
 
 
 def fit_memory(wildcards, attempt):
-    return checked_memory(f"L={wildcards.size}", PLAN.memory_mb(int(wildcards.size)), attempt)
+    return attempt * PLAN.memory_mb(int(wildcards.size))
 
 
 def matrix_memory(wildcards, attempt):
-    needed = 450 + needs.matrix_mb(int(wildcards.size))
-    return checked_memory(f"the cost matrix of L={wildcards.size}", needed, attempt)
+    return attempt * needs.stored_matrix_job_mb(int(wildcards.size))
 
 
 def batch_runtime(wildcards, attempt):
@@ -120,7 +138,9 @@ def single_runtime(wildcards, attempt):
 
 
 def scenario_tables(names, scenarios):
-    return [f"{RESULTS}/scenarios/{scenario}/{name}.parquet" for scenario in scenarios for name in names]
+    return [
+        f"{RESULTS}/scenarios/{scenario}/{name}.parquet" for scenario in scenarios for name in names
+    ]
 
 
 def main_tables():

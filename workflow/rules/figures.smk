@@ -13,4 +13,5 @@ use rule summarise as draw with:
     log:
         f"{RESULTS}/logs/figures/{{figure}}.log",
     params:
+        python=python,
         job="figures.draw",

@@ -1,10 +1,11 @@
 BATCH = "{scenario}/L{size}/{key}/seeds_{first}-{last}"
 INSTANCE = "{scenario}/L{size}/seed{seed}"
-SINGLE = INSTANCE + "/ln_beta_hat_{ln_beta_hat}"
-RUN_OPTIONS = run_options()
+SINGLE = "{scenario}/L{size}/seed{seed}/ln_beta_hat_{ln_beta_hat}"
 
 
 rule make_instances:
+    input:
+        room_for_fit,
     output:
         f"{RESULTS}/instances/{BATCH}.parquet",
     log:
@@ -13,9 +14,11 @@ rule make_instances:
     conda:
         ENVIRONMENT
     params:
+        python=python,
         settings=instance_settings,
     shell:
-        "{JOB} fitting.instances --settings {params.settings:q} --outputs {output:q} > {log:q} 2>&1"
+        "{params.python} -m subot.jobs fitting.instances --settings {params.settings:q}"
+        " --outputs {output:q} > {log:q} 2>&1"
 
 
 rule fit:
@@ -33,13 +36,18 @@ rule fit:
         mem_mb=fit_memory,
         runtime=batch_runtime,
     params:
+        python=python,
         settings=batch_settings,
+        options=run_options,
     shell:
-        "{JOB} fitting.batch --settings {params.settings:q} --options {RUN_OPTIONS}"
+        "{params.python} -m subot.jobs fitting.batch --settings {params.settings:q}"
+        " --options {params.options:q}"
         " --threads {threads} --inputs {input:q} --outputs {output:q} > {log:q} 2>&1"
 
 
 rule fit_single:
+    input:
+        room_for_fit,
     output:
         f"{RESULTS}/single/{SINGLE}.parquet",
     log:
@@ -51,13 +59,18 @@ rule fit_single:
         mem_mb=fit_memory,
         runtime=single_runtime,
     params:
+        python=python,
         settings=single_settings,
+        options=run_options,
     shell:
-        "{JOB} fitting.single --settings {params.settings:q} --options {RUN_OPTIONS}"
+        "{params.python} -m subot.jobs fitting.single --settings {params.settings:q}"
+        " --options {params.options:q}"
         " --threads {threads} --outputs {output:q} > {log:q} 2>&1"
 
 
 rule make_cost_matrix:
+    input:
+        room_for_matrix,
     output:
         f"{RESULTS}/single/{INSTANCE}/cost.npy",
     log:
@@ -68,9 +81,11 @@ rule make_cost_matrix:
         mem_mb=matrix_memory,
         runtime=30,
     params:
+        python=python,
         settings=cost_settings,
     shell:
-        "{JOB} fitting.cost_matrix --settings {params.settings:q} --outputs {output:q} > {log:q} 2>&1"
+        "{params.python} -m subot.jobs fitting.cost_matrix --settings {params.settings:q}"
+        " --outputs {output:q} > {log:q} 2>&1"
 
 
 rule fit_examples:
@@ -84,6 +99,8 @@ rule fit_examples:
     conda:
         ENVIRONMENT
     params:
+        python=python,
         settings=settings_of("examples"),
     shell:
-        "{JOB} fitting.examples --settings {params.settings:q} --outputs {output:q} > {log:q} 2>&1"
+        "{params.python} -m subot.jobs fitting.examples --settings {params.settings:q}"
+        " --outputs {output:q} > {log:q} 2>&1"

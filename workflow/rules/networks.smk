@@ -13,7 +13,9 @@ rule analyze_network:
         mem_mb=lambda wildcards, attempt: 4000 * attempt,
         runtime=lambda wildcards, attempt: 30 * attempt,
     params:
+        python=python,
         arguments=network_arguments,
         folder=subpath(output.summary, parent=True),
     shell:
-        "{PYTHON} -P -m subot analyze --out={params.folder:q} {params.arguments:q} > {log:q} 2>&1"
+        "{params.python} -m subot analyze --out={params.folder:q}"
+        " {params.arguments:q} > {log:q} 2>&1"

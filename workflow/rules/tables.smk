@@ -28,9 +28,11 @@ rule summarise:
     conda:
         ENVIRONMENT
     params:
+        python=python,
         job="analysis.summary",
     shell:
-        "{JOB} {params.job} --settings-file {input.stamp:q} --inputs {input.tables:q}"
+        "{params.python} -m subot.jobs {params.job} --settings-file {input.stamp:q}"
+        " --inputs {input.tables:q}"
         " --outputs {output:q} > {log:q} 2>&1"
 
 
@@ -43,6 +45,7 @@ use rule summarise as fit_scaling with:
     log:
         f"{RESULTS}/logs/scaling/{{scenario}}.log",
     params:
+        python=python,
         job="analysis.scaling",
 
 
@@ -55,6 +58,7 @@ use rule summarise as fit_collapse with:
     log:
         f"{RESULTS}/logs/collapse.log",
     params:
+        python=python,
         job="analysis.collapse",
 
 
@@ -67,6 +71,7 @@ use rule summarise as compare_laws with:
     log:
         f"{RESULTS}/logs/laws.log",
     params:
+        python=python,
         job="analysis.laws",
 
 
@@ -79,6 +84,7 @@ use rule summarise as join_scenarios with:
     log:
         f"{RESULTS}/logs/tables.log",
     params:
+        python=python,
         job="analysis.join",
 
 
@@ -98,6 +104,7 @@ use rule summarise as judge_claims with:
     log:
         f"{RESULTS}/logs/claims.log",
     params:
+        python=python,
         job="analysis.claims",
 
 
@@ -115,4 +122,5 @@ use rule summarise as collect_timings with:
     log:
         f"{RESULTS}/logs/timings.log",
     params:
+        python=python,
         job="analysis.timings",

@@ -5,7 +5,11 @@ TARGETS = {
     "transitions": rules.join_scenarios.output.transitions,
     "scaling": [rules.join_scenarios.output.scaling, *main_tables()],
     "claims": rules.judge_claims.output,
-    "tables": [*rules.join_scenarios.output, *rules.judge_claims.output, *rules.collect_timings.output],
+    "tables": [
+        *rules.join_scenarios.output,
+        *rules.judge_claims.output,
+        *rules.collect_timings.output,
+    ],
     "figures": figure_files(PLAN.figures()),
     "networks": expand(rules.analyze_network.output, network=SETTINGS.networks),
 }
@@ -39,6 +43,8 @@ rule reference:
     conda:
         ENVIRONMENT
     params:
+        python=python,
         settings=json.dumps({"config": config}),
     shell:
-        "{JOB} reference.refresh --settings {params.settings:q} --inputs {input:q} > {log:q} 2>&1"
+        "{params.python} -m subot.jobs reference.refresh --settings {params.settings:q}"
+        " --inputs {input:q} > {log:q} 2>&1"

@@ -28,12 +28,12 @@ def warnings_of(summary: dict[str, Any]) -> list[str]:
     fit = summary["fit"]
     if not fit["poor"]:
         return []
+    zeros = f"{fit['zero_share']:.0%} of the links are zero, where it expects none. "
     return [
-        f"the model is a poor description of this network. {fit['zero_share']:.0%} of the links are"
-        f" zero, where it expects none, and the flows scatter {fit['scatter']:,.1f} times as much as"
-        " it expects. The links' p-values are therefore not true probabilities: use them only to"
-        " rank links. The interval of β cannot be trusted either. The shuffle test and the mean"
-        " costs do not rest on the model's fit."
+        f"the model is a poor description of this network. {zeros * (fit['zero_share'] >= 0.01)}"
+        f"The flows scatter {fit['scatter']:,.1f} times as much as it expects. The links' p-values "
+        "are therefore not true probabilities: use them only to rank links. The interval of β "
+        "cannot be trusted either. The shuffle test and the mean costs do not rest on the model."
     ]
 
 

@@ -19,7 +19,7 @@ from subot.study.settings import MAIN_SCENARIO, Settings
 PACKAGE = Path(__file__).parents[1]
 _INSTANCE_CODE = ("study/generator.py", "study/distributions.py", "study/instances.py")
 _SOLVER_CODE = ("jit.py", "model/*.py", "solver/*.py", "study/ladder.py", *_INSTANCE_CODE)
-_ANALYSIS_CODE = ("study/*.py", "jobs/analysis.py")
+_ANALYSIS_CODE = ("study/*.py", "tables.py", "jobs/analysis.py")
 CODE = {
     "instances": _INSTANCE_CODE,
     "fits": _SOLVER_CODE,

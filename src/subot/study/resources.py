@@ -3,6 +3,7 @@
 import math
 
 LARGEST_STORED = 11_000  # a stored cost matrix stays under 1 GB
+IMPORTS_MB, TORCH_MB, MB_PER_ROW = 600, 1500, 0.02
 SECONDS_PER_JOB = 10
 SECONDS_PER_LINK = {"stored": 6e-9, "remade": 10e-9}  # for each β, on one core
 SECONDS_PER_NODE = 5e-6
@@ -19,10 +20,16 @@ def batch_size(size: int) -> int:
 
 def memory_mb(size: int, solver: str = "newton", uses_torch: bool = False) -> int:
     matrices = 7 if solver == "sgd" else stores_costs(size)
-    return math.ceil(450 + 1500 * uses_torch + 0.008 * size + matrices * matrix_mb(size))
+    return math.ceil(
+        IMPORTS_MB + TORCH_MB * uses_torch + MB_PER_ROW * size + matrices * _matrix_mb(size)
+    )
 
 
-def matrix_mb(size: int) -> float:
+def stored_matrix_job_mb(size: int) -> int:
+    return math.ceil(IMPORTS_MB + _matrix_mb(size))
+
+
+def _matrix_mb(size: int) -> float:
     return 8e-6 * size**2
 
 

@@ -55,7 +55,7 @@ def _read_parquet(path: Path, reading: Reading) -> Sheet:
         raise ValueError(f"{path} is a damaged Parquet file: {error}") from error
     if frame.empty:
         raise ValueError(f"{path} has no rows")
-    index = frame.index.to_frame(index=False, allow_duplicates=True)
+    index = frame.index.to_frame(index=False)
     header = [
         "" if name is None else str(name).strip() for name in (*frame.index.names, *frame.columns)
     ]

@@ -101,11 +101,9 @@ def read_strengths(path: Path, reading: Reading) -> pd.Series:
     places = list(range(len(sheet.header)))
     if len(places) > 2 and is_row_counter(sheet, 0):
         places.pop(0)
-    values = (
-        places[1:]
-        if len(places) == 2
-        else [k for k in columns.matching(sheet.header, columns.STRENGTH) if k in places]
-    )
+    values = [k for k in columns.matching(sheet.header, columns.STRENGTH) if k in places]
+    if len(places) == 2 and len(values) != 1:
+        values = places[1:]
     if len(values) != 1:
         raise ValueError(
             f"{path} needs a column of labels and one named strength. It has"

@@ -33,7 +33,7 @@ def read_numbers(sheet: Sheet, places: list[int], reading: Reading) -> Numbers:
         return Numbers(np.array(cells).reshape(shape), np.array(cells.is_null()).reshape(shape))
     cells = _joined(columns, pa.string()).fill_null("")
     blank = np.array(pc.equal(cells, "")).reshape(shape)
-    if sheet.delimiter == "," and reading.decimal != ",":
+    if sheet.delimiter == "," and (reading.decimal or _mark_elsewhere(sheet)) != ",":
         try:
             return Numbers(np.array(cells.cast(pa.float64())).reshape(shape), blank)
         except pa.ArrowInvalid:
@@ -79,6 +79,11 @@ def _decimal_mark(sheet: Sheet, places: list[int], cells: pa.ChunkedArray, readi
     # Thousands points go with semicolons, or at least with some whole numbers under a thousand.
     only_points = not _matches(cells, ",", False).any()
     if only_points and (sheet.delimiter == "," or (sheet.delimiter != ";" and marked.all())):
+        return "."
+    if sheet.delimiter == "," and not marked.all():
+        reading.notes.append(
+            f"{first(marked)} was read as thousands. If not, give --decimal comma."
+        )
         return "."
     raise ValueError(
         f"{first(marked)} could be a decimal or thousands. Give --decimal point or --decimal comma"

@@ -100,5 +100,9 @@ def find_header(rows: list[list[str]], path: Path) -> int:
     first_numbers = next(
         (number for number in full if any(map(looks_numeric, rows[number]))), len(rows)
     )
-    named = (number for number, row in enumerate(rows[: first_numbers + 2]) if is_usual_header(row))
+    named = (
+        number
+        for number, row in enumerate(rows[: first_numbers + 2])
+        if is_usual_header(row) and not any(map(looks_numeric, row))
+    )
     return next(named, full[0])

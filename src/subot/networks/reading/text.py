@@ -60,15 +60,19 @@ def read_text(path: Path, reading: Reading) -> Sheet:
 
 
 def _as_utf8(data: bytes, path: Path, reading: Reading) -> bytes:
-    if data.isascii() and b"\0" not in data[:4096]:
-        return data
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and b"\0" not in data[:4096]:
+    if encoding is None and not _is_wide(data):
+        data = data.replace(b"\0", b"")  # padding left by fixed-width exports
         try:
-            data.decode("utf-8")
-            return data
-        except UnicodeDecodeError:
-            pass
+            return data if data.isascii() else data.decode().encode()
+        except UnicodeDecodeError as error:
+            text = data[:1_000_000].decode(errors="replace")
+            broken = text.count("\ufffd")
+            if not reading.encoding and len(re.findall(r"[^\0-\x7f]", text)) > 3 * broken:
+                line = data.count(b"\n", 0, error.start) + 1
+                raise ValueError(
+                    f"{path} is UTF-8 with a stray byte on line {line}. Remove it"
+                ) from error
     encoding = encoding or reading.encoding or _guess_encoding(data, path, reading)
     try:
         return data.decode(encoding).encode()
@@ -78,15 +82,20 @@ def _as_utf8(data: bytes, path: Path, reading: Reading) -> bytes:
         ) from error
 
 
+def _is_wide(data: bytes) -> bool:
+    """Whether the zero bytes are as many as in UTF-16 or UTF-32."""
+    return 10 * data.count(b"\0", 0, 4096) > len(data[:4096])
+
+
 def _guess_encoding(data: bytes, path: Path, reading: Reading) -> str:
     sample = data[:200_000]
-    if b"\0" not in sample:  # only the lines that are not ASCII say anything about a code page
+    if not _is_wide(data):  # only the fields that are not ASCII say anything about a code page
         sample = b"\n".join(
             line[0]
             for line in islice(re.finditer(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", data), 5000)
         )
     # Lone accents inside Latin words fit many code pages equally. The Western one is commonest.
-    if b"\0" not in sample and not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+    if not _is_wide(data) and not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
         encoding = "cp1252"
     elif best := from_bytes(sample).best():
         encoding = best.encoding

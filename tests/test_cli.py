@@ -1,0 +1,151 @@
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from subot.cli import app
+from subot.figures import style
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = "analyze examples/flows.csv --coordinates examples/places.csv --out out"
+REBUILD = (
+    "reconstruct --rows examples/supply.csv --cols examples/demand.csv --coordinates"
+    " examples/places.csv --out out"
+)
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+def subot(command, exit_code=0):
+    result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+    assert result.exit_code == exit_code, result.output
+    return result.output
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def test_the_walkthrough_prints_what_the_docs_show():
+    page = (ROOT / "docs" / "networks.md").read_text(encoding="utf-8").replace("\\\n", "")
+    steps = re.findall(r"```console\n\$ subot ([^\n]*)\n(.*?)```", page, re.DOTALL)
+    assert len(steps) >= 2
+    for command, shown in steps:
+        assert subot(command) == shown
+
+
+@pytest.mark.parametrize(
+    ("arguments", "beta", "stderr", "costs", "overlaps", "poor"),
+    [
+        (
+            "{0}/austria_migration/austria.csv --cost-column Dij",
+            5.835748e-6,
+            2.173e-6,
+            (124.022, 77.370),
+            (0.868, 0.856, 0.885),
+            False,
+        ),
+        (
+            (
+                "{0}/us_flights_2008/flights-airport.csv --coordinates"
+                " {0}/us_flights_2008/airports.csv"
+            ),
+            1.048011e-6,
+            2.138e-8,
+            (1167.95, 244.69),
+            (0.320, 0.439, 0.605),
+            True,
+        ),
+    ],
+    ids=["austria", "flights"],
+)
+def test_public_networks_give_the_independent_values(
+    public_data, arguments, beta, stderr, costs, overlaps, poor
+):
+    output = subot(
+        f"analyze {arguments.format(shlex.quote(str(public_data)))} --no-self-links --out out"
+    )
+    summary = json.loads(Path("out/summary.json").read_text(encoding="utf-8"))
+    assert summary["beta_ml"] == pytest.approx(beta, rel=1e-6)
+    assert summary["stderr"] == pytest.approx(stderr, rel=1e-3)
+    assert [summary["mean_cost"][key] for key in ("observed", "optimal")] == pytest.approx(
+        costs, rel=1e-5
+    )
+    assert [
+        summary["fit"][f"overlap{key}"] for key in ("", "_beta_0", "_gravity")
+    ] == pytest.approx(overlaps, abs=6e-4)
+    assert ("poor description" in output) == poor
+
+
+@pytest.mark.parametrize(
+    ("flows", "cost", "words"),
+    [
+        ([[5, 0], [0, 5]], [[1, 2], [2, 1]], "already optimal"),
+        ([[1, 4], [4, 1]], [[1, 2], [2, 1]], "not optimised"),
+        ([[1, 4], [4, 1]], [[1, 2], [2, 3]], "no information"),
+    ],
+)
+def test_plain_answers_with_labels_that_stay_text(flows, cost, words):
+    labels = ["=1+1", r"$\oops{$"]
+    pd.DataFrame(flows, labels, labels).to_excel("flows.xlsx")
+    pd.DataFrame(cost, labels, labels).to_csv("cost.csv")
+    assert words in subot("analyze flows.xlsx --cost cost.csv --out out")
+    json.loads(Path("out/summary.json").read_text(encoding="utf-8"), parse_constant=pytest.fail)
+    assert set(pd.read_csv("out/links.csv")["origin"]) == {"'=1+1", labels[1]}
+    assert set(pd.read_parquet("out/links.parquet")["origin"]) == set(labels)
+
+
+def test_a_failed_run_leaves_earlier_output_whole(monkeypatch):
+    subot(EXAMPLE)
+    before = contents("out")
+
+    def full_disk(figure, path):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(style, "save", full_disk)
+    assert (
+        subot(f"{EXAMPLE} --alpha 0.5", 1)
+        == "error: could not write to out: No space left on device\n"
+    )
+    assert contents("out") == before
+
+
+def test_samples_are_seeded_and_old_ones_do_not_linger():
+    subot(f"{REBUILD} --mean-cost 30 --samples 3")
+    first = contents("out")
+    subot(f"{REBUILD} --mean-cost 30 --samples 1")
+    assert set(contents("out")) == {"expected.csv", "sample_0001.csv", "summary.json"}
+    assert (
+        contents("out")["sample_0001.csv"] == first["sample_0001.csv"] != first["sample_0002.csv"]
+    )
+    np.testing.assert_allclose(
+        pd.read_csv("out/expected.csv", index_col=0).sum(axis=1),
+        pd.read_csv("examples/supply.csv")["supply"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (f"{REBUILD} --mean-cost 1", "out of reach: the range is"),
+        (f"{REBUILD} --beta 1 --beta-hat 1", "exactly one of --beta"),
+        (f"{EXAMPLE} --cost-column km", "exactly one of --cost"),
+        (f"{EXAMPLE} --columns a,b,c", "no column 'a'"),
+        (EXAMPLE.replace("flows.csv", "absent.csv"), "cannot read examples/absent.csv"),
+        ("analyze out/links.csv --cost-column cost --out out", "could overwrite the input"),
+    ],
+)
+def test_a_mistake_gets_one_line(command, message):
+    (line,) = subot(command, 1).splitlines()
+    assert message in line
+    assert not Path("out").exists()

@@ -1,0 +1,94 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from oracles import margin_error, tree_share
+from runs import ROOT, TINY, Study
+
+import subot
+
+EXTRA = {
+    "results": "my results",
+    "reference": "tiny",
+    "networks": {
+        "depots": {
+            "flows": str(ROOT / "examples/flows.csv"),
+            "coordinates": str(ROOT / "examples/places.csv"),
+        }
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    study = Study(tmp_path_factory.mktemp("a folder"), TINY | EXTRA)
+    study.run()
+    return study
+
+
+def test_every_figure_and_table_is_made(study):
+    for kind in "pdf", "png":
+        assert sorted(path.name[:4] for path in study.results.glob(f"figures/*.{kind}")) == [
+            f"fig{k}" for k in range(1, 9)
+        ]
+    fits = study.table("fits")
+    assert len(fits) == 4 * 3 * 4 * 21
+    assert fits["converged"].all()
+    assert fits["error"].max() <= 1e-6
+    assert study.table("transitions").filter(like="_err").gt(0).all(axis=None)
+    assert len(list(study.results.glob("multipliers/*/*/*/*.parquet"))) == 12
+    assert json.loads((study.results / "networks/depots/summary.json").read_bytes())["beta"] > 0
+
+
+def test_three_sizes_decide_no_asymptote(study):
+    claims = study.table("claims").set_index("rule")
+    assert set(claims.loc[["number", "bounded", "finite"], "verdict"]) == {
+        "not determined by this run"
+    }
+    assert claims.loc["plan", "verdict"] == "agrees"
+
+
+def test_every_table_says_what_made_it(study):
+    for path in study.results.glob("**/*.parquet"):
+        about = json.loads(pq.read_schema(path).metadata[b"subot"])
+        assert (about["format_version"], about["subot_version"]) == (1, subot.__version__)
+        assert about["settings"]
+
+
+def test_a_second_run_does_nothing(study):
+    assert "Nothing to be done" in study.run()
+
+
+def test_one_fit_and_its_costs_by_path(study):
+    folder = "my results/single/powerlaw/L32/seed0"
+    study.run(f"{folder}/ln_beta_hat_2.4.parquet", f"{folder}/cost.npy")
+    cost = np.load(study.folder / folder / "cost.npy")
+    (fit,) = pd.read_parquet(study.folder / folder / "ln_beta_hat_2.4.parquet").itertuples()
+    weights = 1 / (fit.beta * cost + fit.row_multipliers[:, None] + fit.col_multipliers)
+    assert margin_error(weights, fit.row_strengths, fit.col_strengths) <= 1e-6
+    (kept,) = (
+        pd.read_parquet(next(study.results.glob("multipliers/powerlaw/L32/*/*")))
+        .query("ln_beta_hat == 2.4")
+        .itertuples()
+    )
+    assert tree_share(weights) == pytest.approx(fit.m_mst) == pytest.approx(kept.m_mst, abs=1e-6)
+    np.testing.assert_allclose(kept.row_multipliers, fit.row_multipliers, atol=1e-3)
+
+
+def test_the_reference_folder_and_the_report(study):
+    study.run("reference")
+    folder = study.results / "reference" / "tiny"
+    pd.testing.assert_frame_equal(
+        pd.read_csv(folder / "transitions.csv"), study.table("transitions")
+    )
+    assert len(list(folder.glob("*.png"))) == 8
+    assert json.loads((folder / "run.json").read_bytes())["config"]["seeds"] == 4
+    study.run("--report", "report.html")
+    page = (study.folder / "report.html").read_text(encoding="utf-8")
+    assert all(
+        re.search(text, page)
+        for text in ("fig8_large_sizes", "four mines", "claims.html", "timings.csv")
+    )
