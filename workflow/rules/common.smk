@@ -79,8 +79,8 @@ def batch_settings(wildcards):
 
 
 def batch_instances(wildcards):
-    # Their folder is named by all that they depend on, so their age says nothing.
-    return ancient(PLAN.instances_of(rules.fit.output.fits.format(**wildcards)))
+    # Not ancient(): when a kill left one incomplete, Snakemake would remake it and then stop.
+    return PLAN.instances_of(rules.fit.output.fits.format(**wildcards))
 
 
 def single_settings(wildcards):

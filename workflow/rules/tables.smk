@@ -1,6 +1,18 @@
 JOINED = ["fits", "curves", "transitions", "scaling"]
 
 
+# A rule made by `use rule` does not inherit `localrule`.
+localrules:
+    summarise,
+    fit_scaling,
+    fit_collapse,
+    compare_laws,
+    join_scenarios,
+    judge_claims,
+    collect_timings,
+    draw,
+
+
 rule record_settings:
     output:
         f"{RESULTS}/settings/{{stage}}/{{key}}.json",
@@ -24,7 +36,6 @@ rule summarise:
         scenario_tables(["fits", "curves", "transitions"], ["{scenario}"]),
     log:
         f"{RESULTS}/logs/summarise/{{scenario}}.log",
-    localrule: True
     conda:
         ENVIRONMENT
     params:

@@ -1,0 +1,33 @@
+"""Draws the figures of the published runs from their tables."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from subot.figures import style
+from subot.jobs.figures import FIGURES
+
+REFERENCE = Path(__file__).parents[2] / "results" / "reference"
+
+
+@pytest.mark.parametrize(
+    ("name", "study", "scenarios", "panels"),
+    [
+        ("fig4", "paper", ["gaussian"], 4),
+        ("fig5", "paper", ["gaussian"], 2),
+        ("fig6", "paper", ["lognormal", "powerlaw"], 6),
+        ("fig8", "large", ["gaussian"], 9),
+    ],
+)
+def test_every_panel_has_data_and_no_legend_covers_one(name, study, scenarios, panels):
+    draw, names = FIGURES[name]
+    tables = [pd.read_csv(REFERENCE / study / f"{table}.csv") for table in names]
+    with style.house_style():
+        figure = draw(*(t[t["scenario"].isin(scenarios)] if "scenario" in t else t for t in tables))
+        FigureCanvasAgg(figure).draw()
+    assert [axes.has_data() for axes in figure.axes] == [True] * panels
+    legends = [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]
+    assert legends
+    assert not any(legend.get_window_extent().overlaps(axes.bbox) for legend in legends for axes in figure.axes)
