@@ -20,7 +20,9 @@ def test_links_lead_somewhere(page):
 def test_the_api_page_runs_and_lists_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in subot.__all__ if name not in page or not getattr(subot, name)] == []
-    subprocess.run([sys.executable, "-c", re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]], check=True)
+    subprocess.run(
+        [sys.executable, "-c", re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]], check=True
+    )
 
 
 @pytest.mark.parametrize("study", ["paper", "large"])

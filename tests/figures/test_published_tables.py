@@ -30,4 +30,6 @@ def test_every_panel_has_data_and_no_legend_covers_one(name, study, scenarios, p
     assert [axes.has_data() for axes in figure.axes] == [True] * panels
     legends = [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]
     assert legends
-    assert not any(legend.get_window_extent().overlaps(axes.bbox) for legend in legends for axes in figure.axes)
+    assert not any(
+        legend.get_window_extent().overlaps(axes.bbox) for legend in legends for axes in figure.axes
+    )

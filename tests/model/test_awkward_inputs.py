@@ -135,7 +135,14 @@ def test_bad_problems_are_refused_by_name(cost, rows, cols, message):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{}, {"beta": 1, "beta_hat": 1}, {"beta": -1}, {"beta": np.nan}, {"beta": 1, "tol": 0}],
+    [
+        {},
+        {"beta": 1, "beta_hat": 1},
+        {"beta": -1},
+        {"beta": 1e300},
+        {"beta": np.nan},
+        {"beta": 1, "tol": 0},
+    ],
 )
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(ValueError, match=r"beta|tol"):

@@ -1,5 +1,7 @@
 """Figure 8: does the transition point stay finite?"""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -61,7 +63,7 @@ def _draw_predictions(
             sizes, measured - law.at(sizes, fit), errors, marker="o", ms=2.5, capsize=1.5, **look
         )
     misses.axhline(0, color="black", lw=0.5)
-    for axes, label in (values, None), (misses, rf"unseen: laws fitted on $L\leq{trained}$"):
+    for axes, label in (values, ""), (misses, rf"unseen: laws fitted on $L\leq{trained}$"):
         axes.axvspan(trained * 1.2, sizes.max() * 1.25, color="0.92", lw=0, zorder=0, label=label)
     values.set_ylabel(QUANTITY_LABELS["ln_beta_t"])
     misses.set_ylabel("measured − law")
@@ -101,7 +103,13 @@ def _draw_drift(
 ) -> None:
     for number, (window, fits) in enumerate(collapse.groupby("window", sort=False)):
         colour, marker = WINDOW_STYLES[number % len(WINDOW_STYLES)]
-        look = {"color": colour, "marker": marker, "ms": 2.5, "lw": 0.8, "capsize": 1.5}
+        look: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "ms": 2.5,
+            "lw": 0.8,
+            "capsize": 1.5,
+        }
         axes.errorbar(fits["L"], fits[name], fits[f"{name}_err"].fillna(0), label=window, **look)
     _draw_papers(axes, papers)
     axes.axhline(heuristic, color=style.GREEN, ls=":", label="heuristic")

@@ -15,7 +15,7 @@ MOST_DOTS, MOST_NAMED, LONGEST_LABEL = 40_000, 15, 22
 
 def network_page(summary: dict[str, Any], links: pd.DataFrame, cost_curve: pd.DataFrame) -> Figure:
     figure = style.page(7.4)
-    above, below = figure.subfigures(2, 1, height_ratios=[1.1, 1])
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.1, 1]).ravel()
     scatter, costs = above.subplots(1, 2)
     ranking = below.subplots()
     _draw_scatter(scatter, links)

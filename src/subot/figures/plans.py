@@ -57,7 +57,7 @@ def optimal_transport(examples: pd.DataFrame) -> Figure:
 
 def transport_plans(examples: pd.DataFrame) -> Figure:
     figure = style.page(4.7)
-    above, below = figure.subfigures(2, 1, height_ratios=[1.15, 1])
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.15, 1]).ravel()
     small = plans_of(examples, mines=True)
     norm = Normalize(0, small[math.inf].max())
     titles = r"BiWCM: $\beta=0$", r"Sub-optimal: $\ln\hat\beta={:g}$", r"Optimal: $\beta=\infty$"
@@ -79,7 +79,7 @@ def transport_plans(examples: pd.DataFrame) -> Figure:
     scale = LogNorm(shown[-2].min(), shown[-1].max())
     maps = below.subplots(1, 4, sharey=True)
     for axes, title, plan in zip(maps, titles_below, shown, strict=True):
-        image = axes.imshow(np.maximum(plan, scale.vmin), norm=scale, interpolation="nearest")
+        image = axes.imshow(np.maximum(plan, shown[-2].min()), norm=scale, interpolation="nearest")
         axes.set(title=title, xlabel=r"$\alpha$")
     maps[0].set_ylabel("$i$")
     below.colorbar(
@@ -113,7 +113,7 @@ def _draw_network(axes: Axes, plan: np.ndarray, norm: Normalize) -> None:
             lw=0.8,
             zorder=3,
         )
-        for place in places:
+        for place in range(len(plan)):
             axes.text(x, place, str(place + 1), ha="center", va="center_baseline")
         axes.text(x, len(plan) - 0.3, name, ha="center", va="center")
     axes.set(xlim=(-0.25, 1.25), ylim=(len(plan) - 0.1, -0.5))

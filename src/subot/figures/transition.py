@@ -76,8 +76,8 @@ def _draw_scaling(
     fine = np.geomspace(sizes.min(), sizes.max(), 100)
     for fit in scaling[scaling["quantity"] == quantity].to_dict("records"):
         law = fit["law"]
-        line = (fine, LAWS[law].at(fine, fit)) if fit["constrained"] else ([], [])
-        axes.plot(*line, label=_describe(fit), **LAW_STYLES[law])
+        # An unconstrained fit has NaN parameters, so it gets a legend entry and no line.
+        axes.plot(fine, LAWS[law].at(fine, fit), label=_describe(fit), **LAW_STYLES[law])
     style.size_axis(axes, sizes, most_ticks=most_ticks)
     axes.set_ylabel(QUANTITY_LABELS[quantity])
     style.legend_below(axes, fontsize=7.5)

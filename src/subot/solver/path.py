@@ -23,6 +23,7 @@ EXACT_WAYPOINT_TOL = 1e-5  # the same on hard costs, where only close points ext
 SHORTEST_STRIDE, LONGEST_STRIDE = 0.3, 3.0  # in ln β
 MOST_PASSES = 60  # at one β, before a shorter stride or the exact Hessian is tried
 HANDOVER_TOL = 0.2  # from here the exact Hessian needs only a few steps
+RESOLVED = 1e17  # β̂ times one of the smaller costs; past this, rounding outweighs the rates
 
 
 @dataclass
@@ -51,6 +52,11 @@ class Path:
     def solve(self, beta_hat: float, tol: float, max_iter: int) -> Solution:
         """The solution at β̂, or the best point found in `max_iter` passes and exact steps."""
         beta, self._budget = max(beta_hat, ZERO_BETA), max_iter
+        if beta > self._greatest_beta:
+            raise ValueError(
+                f"beta_hat={beta_hat:g} is beyond what float64 resolves for these costs: "
+                f"the limit is {self._greatest_beta:.2g}. Use inf for the optimum"
+            )
         if beta < self._beta / 3:
             self.progress = Progress()
         while self.progress.last is None or self.progress.last.point.beta != beta:
@@ -141,6 +147,12 @@ class Path:
         progress.last = scan
         if easy and apart:
             progress.stride = min(1.5 * progress.stride, LONGEST_STRIDE)
+
+    @cached_property
+    def _greatest_beta(self) -> float:
+        sizes = np.abs(self._sample[:: 1 + self._rows // 64]).ravel()
+        sizes = np.sort(sizes[(sizes > 0) & (sizes < np.inf)])
+        return RESOLVED / float(sizes[sizes.size // 20]) if sizes.size else RESOLVED
 
     @cached_property
     def _offsets(self) -> np.ndarray:

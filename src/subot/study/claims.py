@@ -128,9 +128,9 @@ def judge(tables: dict[str, pd.DataFrame], sizes: list[int]) -> pd.DataFrame:
         )
         finding = NOT_RUN
         if len(curves):
-            within = (table[table["L"].isin(sizes)] for table in (curves, transitions))
-            others = (tables.get(name) for name in ("collapse", "laws", "examples"))
-            finding = claim.find(Evidence(*within, scaling, *others))
+            curves, transitions = (table[table["L"].isin(sizes)] for table in (curves, transitions))
+            others = {name: tables.get(name) for name in ("collapse", "laws", "examples")}
+            finding = claim.find(Evidence(curves, transitions, scaling, **others))
         rows.append(
             {"scenario": claim.scenario, "claim": claim.claim, "paper": claim.paper}
             | finding._asdict()

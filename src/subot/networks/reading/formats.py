@@ -29,13 +29,14 @@ def open_table(path: Path, reading: Reading) -> Sheet | np.ndarray:
         raise ValueError(
             f"{path} is an old Excel file or is compressed: save it as .xlsx or plain CSV"
         )
-    readers = {b"\x93NUMPY": _read_npy, b"PAR1": _read_parquet, b"PK\x03\x04": _read_xlsx}
-    return next((read for mark, read in readers.items() if start.startswith(mark)), read_text)(
-        path, reading
-    )
+    if start == b"\x93NUMPY":
+        return _read_npy(path)
+    if start.startswith(b"PAR1"):
+        return _read_parquet(path)
+    return _read_xlsx(path) if start.startswith(b"PK\x03\x04") else read_text(path, reading)
 
 
-def _read_npy(path: Path, reading: Reading) -> np.ndarray:
+def _read_npy(path: Path) -> np.ndarray:
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError) as error:
@@ -48,7 +49,7 @@ def _read_npy(path: Path, reading: Reading) -> np.ndarray:
     return np.array(array, np.float64)
 
 
-def _read_parquet(path: Path, reading: Reading) -> Sheet:
+def _read_parquet(path: Path) -> Sheet:
     try:
         frame = pd.read_parquet(path)
     except (pa.ArrowException, OSError) as error:
@@ -73,7 +74,7 @@ def _read_parquet(path: Path, reading: Reading) -> Sheet:
     return Sheet(path, header, columns)
 
 
-def _read_xlsx(path: Path, reading: Reading) -> Sheet:
+def _read_xlsx(path: Path) -> Sheet:
     from openpyxl import load_workbook
 
     try:

@@ -131,7 +131,8 @@ def _layout(lines: list[str]) -> tuple[str, int]:
 def _parse(
     data: pa.Buffer, delimiter: str, width: int, path: Path, reading: Reading
 ) -> list[pa.ChunkedArray]:
-    remarks, misfits = [], []
+    remarks: list[arrow_csv.InvalidRow] = []
+    misfits: list[arrow_csv.InvalidRow] = []
 
     def handle_misfit(row: arrow_csv.InvalidRow) -> str:
         text = row.text.strip()
