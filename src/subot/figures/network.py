@@ -45,15 +45,21 @@ def _draw_scatter(axes: Axes, links: pd.DataFrame) -> None:
                 np.random.default_rng(0).choice(places, MOST_DOTS, replace=False),
                 f"{name} (a sample)",
             )
-        look = {"ms": 6 if shown.sum() < 500 else 2.5, "alpha": 0.6, "mew": 0, "rasterized": True}
+        look = {
+            "ms": float(np.clip(120 / np.sqrt(places.size + 1), 2.5, 9)),
+            "alpha": 0.6,
+            "mew": 0,
+            "rasterized": True,
+        }
         axes.loglog(expected[places], observed[places], ".", color=colour, label=name, **look)
     ends = expected[shown].min(), expected[shown].max()
     axes.plot(ends, ends, color="black", lw=0.8, label="as expected")
     axes.set(
         xlabel="expected flow",
-        ylabel="observed flow" + (f" ({zeros:.0%} are zero, and not shown)" if zeros else ""),
+        ylabel="observed flow"
+        + (f" ({zeros:.0%} are zero, and not shown)" if zeros >= 0.005 else ""),
     )
-    style.legend_below(axes, columns=2, markerscale=1.5)
+    style.legend_below(axes, columns=2)
 
 
 def _draw_costs(axes: Axes, summary: dict[str, Any], curve: pd.DataFrame) -> None:

@@ -16,7 +16,7 @@ from subot.networks.links import Correction, link_table
 from subot.networks.observed import Network
 from subot.networks.permutation import permutation_test
 
-CURVE_POINTS = 9
+CURVE_POINTS = 17
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def _cost_curve(family: Family, found: BetaEstimate) -> pd.DataFrame:
     else:
         saving = abs(family.at_zero.mean_cost - found.ensemble.mean_cost)
         reach = 10 / (saving * family.problem.mean_weight)
-    betas = np.unique(reach * np.linspace(0, 1, CURVE_POINTS) ** 1.5) * (
+    betas = np.unique(reach * np.linspace(0, 1, CURVE_POINTS) ** 2) * (
         -1 if found.beta_ml < 0 else 1
     )
     return pd.DataFrame({"beta": betas, "mean_cost": [family.at(beta).mean_cost for beta in betas]})
