@@ -90,5 +90,5 @@ def test_the_reference_folder_and_the_report(study):
     page = (study.folder / "report.html").read_text(encoding="utf-8")
     assert all(
         re.search(text, page)
-        for text in ("fig8_large_sizes", "four mines", "claims.html", "timings.csv")
+        for text in ("fig8_large_sizes", "four mines", "claims.html", "timings.html")
     )

@@ -124,8 +124,9 @@ use rule summarise as collect_timings with:
         stamp=stamp("tables"),
         tables=PLAN.batches(),
     output:
+        f"{RESULTS}/timings.csv",
         report(
-            f"{RESULTS}/timings.csv",
+            f"{RESULTS}/timings.html",
             caption="../report/timings.rst",
             category="Run times",
             labels={"table": "Time and memory of the fit jobs"},

@@ -4,8 +4,10 @@ import pandas as pd
 
 from subot.files import write_text
 from subot.jobs import Job
+from subot.study.claims import judge, with_rules_apart
 from subot.study.collapse import collapse_fits
 from subot.study.curves import mean_curves, transition_points
+from subot.study.pages import as_html, as_markdown
 from subot.study.scaling import growing_fits, papers_fits
 from subot.study.settings import Collapse
 from subot.tables import about, read_arrow, read_table, tables_by_name, write_table
@@ -45,12 +47,10 @@ def join(job: Job) -> None:
 
 
 def claims(job: Job) -> None:
-    from subot.study.claims import as_html, as_markdown, judge
-
     table = judge(tables_by_name(job.inputs), job.settings["sizes"])
     write_table(job.outputs[0], table, job.settings)
-    write_text(job.outputs[1], as_markdown(table))
-    write_text(job.outputs[2], as_html(table))
+    write_text(job.outputs[1], as_markdown(*with_rules_apart(table)))
+    write_text(job.outputs[2], as_html("Claims", *with_rules_apart(table)))
 
 
 def timings(job: Job) -> None:
@@ -66,4 +66,6 @@ def timings(job: Job) -> None:
         name: (name, "sum") for name in ("fits", "solve_seconds", "job_seconds", "cpu_seconds")
     }
     table = pd.DataFrame(rows).groupby(["scenario", "L"], sort=False).agg(**totals)
-    write_text(job.outputs[0], table.round(1).to_csv())
+    table = table.round(1).reset_index()
+    write_text(job.outputs[0], table.to_csv(index=False))
+    write_text(job.outputs[1], as_html("Run times", table))

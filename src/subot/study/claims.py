@@ -139,26 +139,6 @@ def judge(tables: dict[str, pd.DataFrame], sizes: list[int]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def as_markdown(claims: pd.DataFrame) -> str:
-    return (
-        "\n\n".join(
-            table.to_markdown(index=False, disable_numparse=True) for table in _for_reading(claims)
-        )
-        + "\n"
-    )
-
-
-def as_html(claims: pd.DataFrame) -> str:
-    look = (
-        "body{font:15px sans-serif}table{border-collapse:collapse;margin:1em}td,th{padding:.3em"
-        " .7em}"
-    )
-    tables = "".join(table.to_html(index=False, justify="left") for table in _for_reading(claims))
-    return (
-        f'<!doctype html><meta charset="utf-8"><title>Claims</title><style>{look}</style>{tables}'
-    )
-
-
-def _for_reading(claims: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def with_rules_apart(claims: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     rules = claims[["rule", "rule_text"]].drop_duplicates().rename(columns={"rule_text": "says"})
     return claims.drop(columns="rule_text"), rules
