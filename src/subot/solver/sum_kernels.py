@@ -92,7 +92,7 @@ def survey_slab(
             lower_stiffness = _plus_squares(lower_stiffness, lower_w)
             col_mass[j] += _total(upper_w) + _total(lower_w)
             col_stiffness[j] = _add_squares(_add_squares(col_stiffness[j], upper_w), lower_w)
-            marks[j] = upper_near | lower_near << 4
+            marks[j] = np.int32(upper_near + 16.0 * lower_near)
         _add_to_rows(row_mass, rows, start, upper_mass + lower_mass)
         _add_to_rows(row_stiffness, rows, start, upper_stiffness + lower_stiffness)
         for found in range(find_marks(marks, marked)):
@@ -161,16 +161,19 @@ def _rates(matrix: np.ndarray, beta: float, rows: FourRows, col: Node) -> Four:
 
 
 @inlined_kernel
-def _far_weights(rates: Four, rows: FourRows, col: Node) -> tuple[Four, int]:
-    """The weights with those of near links zeroed, and a bit for each near link."""
+def _far_weights(rates: Four, rows: FourRows, col: Node) -> tuple[Four, float]:
+    """The weights with those of near links zeroed, and a bit for each near link.
 
-    def weigh(r: float, row: Node) -> tuple[float, bool]:
+    The bits are added as floats: without AVX-512, narrowing each comparison to a byte is slow.
+    """
+
+    def weigh(r: float, row: Node, bit: float) -> tuple[float, float]:
         near = r < (row.limit if row.limit > col.limit else col.limit)
-        return 0.0 if near else 1.0 / r, near
+        return 0.0 if near else 1.0 / r, bit if near else 0.0
 
-    (w0, near0), (w1, near1) = weigh(rates[0], rows[0]), weigh(rates[1], rows[1])
-    (w2, near2), (w3, near3) = weigh(rates[2], rows[2]), weigh(rates[3], rows[3])
-    return (w0, w1, w2, w3), near0 | near1 << 1 | near2 << 2 | near3 << 3
+    (w0, near0), (w1, near1) = weigh(rates[0], rows[0], 1.0), weigh(rates[1], rows[1], 2.0)
+    (w2, near2), (w3, near3) = weigh(rates[2], rows[2], 4.0), weigh(rates[3], rows[3], 8.0)
+    return (w0, w1, w2, w3), (near0 + near1) + (near2 + near3)
 
 
 @kernel
