@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 import subot
 from benchmarks.problems import BETA_HATS, Case
 
-LEARNING_RATES = 0.1, 0.03, 0.3, 0.01, 1.0
+LEARNING_RATES = 0.01, 0.03, 0.1, 0.003, 0.3, 1.0
 
 
 def dense_newton_curve(problem: Case) -> np.ndarray:
@@ -52,14 +52,14 @@ def dense_newton_curve(problem: Case) -> np.ndarray:
     return np.array(shares)
 
 
-def tuned_algorithm_1(problem: Case) -> tuple[float, float, list[subot.Fit]]:
+def tuned_algorithm_1(problem: Case, tol: float) -> tuple[float, float, list[subot.Fit]]:
     """The seconds, learning rate and fits of the quickest rate, at 2,000 steps a β at most."""
     best: tuple[float, float, list[subot.Fit]] = np.inf, 0.0, []
     for rate in LEARNING_RATES:
         fits, started = [], time.perf_counter()
         with warnings.catch_warnings(action="ignore", category=subot.ConvergenceWarning):
             for fit in subot.sweep(
-                *problem, beta_hats=BETA_HATS, solver="sgd", tol=1e-3, learning_rate=rate
+                *problem, beta_hats=BETA_HATS, solver="sgd", tol=tol, learning_rate=rate
             ):
                 fits.append(fit)
                 if (seconds := time.perf_counter() - started) > best[0]:

@@ -75,20 +75,20 @@ def reads() -> Iterator[Result]:
     yield Result(f"Reads per β, gaussian, torch on {device}", value, detail=f"{detail}; {same}")
 
 
-def against_rivals() -> Iterator[Result]:
+def against_algorithm_1() -> Iterator[Result]:
+    """Stopped at the curve's tolerance, and at the paper's looser one. Ours is 1e-6 in both."""
     problem = case("gaussian", 256)
-    theirs, rate, fits = rivals.tuned_algorithm_1(problem)
-    (ours,), met = (
-        medians(lambda: curve(problem), repeats=21),
-        np.array([fit.converged for fit in fits]),
-    )
-    same = agreement(curve(problem)[met], np.array([fit.mst_share for fit in fits])[met], 5e-3)
-    detail = (
-        f"{ours:.3f} s against {theirs:.1f} s at rate {rate}, which met 1e-3 at {met.sum()} of 41"
-        f" β; {same}"
-    )
-    yield Result("Speed-up over Algorithm 1, L = 256", theirs / ours, 300, 1000, True, detail)
+    for tol in "1e-6", "1e-3":
+        theirs, rate, fits = rivals.tuned_algorithm_1(problem, float(tol))
+        (ours,) = medians(lambda: curve(problem), repeats=51)
+        met, shares = np.array([(fit.converged, fit.mst_share) for fit in fits]).T
+        same = agreement(curve(problem)[met > 0], shares[met > 0], 5 * float(tol))
+        detail = f"{ours:.3f} s against {theirs:.1f} s at rate {rate}, converged at {met.sum():g} β"
+        measure = f"Speed-up over Algorithm 1 stopped at {tol}, L = 256"
+        yield Result(measure, theirs / ours, 300, 1000, True, f"{detail}; {same}")
 
+
+def against_other_solvers() -> Iterator[Result]:
     problem, shares = case("gaussian", 1024), []
     (theirs,) = medians(lambda: shares.append(rivals.dense_newton_curve(problem)), repeats=1)
     (ours,), same = medians(lambda: curve(problem)), agreement(curve(problem), shares[0], 2e-6)
@@ -193,7 +193,7 @@ def plot(table: pd.DataFrame) -> None:
 def main() -> None:
     curve(case("powerlaw", 512))  # compiles
     results = []
-    for part in reads, against_rivals, scaling, network:
+    for part in reads, against_algorithm_1, against_other_solvers, scaling, network:
         for result in part():
             print(f"{result.measure}: {result.value:.3g}  {result.detail}", flush=True)
             results.append(result)

@@ -15,14 +15,17 @@ LINKS_PER_THREAD = 2**18  # with fewer, waking a thread costs more than it saves
 
 
 class NumbaPasses:
-    """Threads take whole groups of rows, each with its own sums, so their number changes no bit."""
+    """Each thread takes the next free group of rows, so a slow core holds up no other.
+
+    A group has its own sums, so neither the threads' number nor their timing changes a bit.
+    """
 
     def __init__(self, costs: Costs, groups: Sequence[np.ndarray], threads: int) -> None:
         self._costs, self._groups = costs, groups
         rows, cols = costs.shape
         threads = max(1, min(threads, len(groups), rows * cols // LINKS_PER_THREAD))
         self._crew = Crew(threads)
-        self._shares = [share.tolist() for share in np.array_split(range(len(groups)), threads)]
+        self._threads = threads
         self._bands = np.array_split(np.arange(rows), len(groups))  # adjacent rows read faster
         # Kept between passes, since fresh pages are slow to touch.
         self._col_sums = np.empty((2, len(groups), cols))
@@ -34,30 +37,32 @@ class NumbaPasses:
         room = capacity + 8 * cols  # the kernel looks for overflow every eight rows
         if self._near[0].row.size < room:
             self._near = [_room_for(room) for _ in self._near]
+        free, parts = iter(range(len(self._groups))), {}
 
         def survey_share(thread: int) -> int:
             near, count = self._near[thread], 0
-            for group in self._shares[thread]:
+            for group in free:
                 self._col_sums[:, group] = 0.0
-                sums = *row_sums, col_mass[group], col_stiffness[group]
+                start, sums = count, (*row_sums, col_mass[group], col_stiffness[group])
                 for slab in self._costs.slabs(self._groups[group]):
                     count = survey_slab(*slab, *point, limits, *sums, *near, count, capacity)
                     if count > capacity:
                         return count
+                parts[group] = near.subset(slice(start, count))
             return count
 
-        counts = self._crew.run(survey_share)
-        if sum(counts) > capacity:
+        if sum(self._crew.run(survey_share)) > capacity:
             return None
-        parts = [near.subset(slice(n)) for near, n in zip(self._near, counts, strict=True)]
-        return Survey.from_sums(join_links(parts), row_sums, col_mass, col_stiffness)
+        near = join_links([parts[group] for group in sorted(parts)])
+        return Survey.from_sums(near, row_sums, col_mass, col_stiffness)
 
     def weigh(self, point: Point) -> np.ndarray:
         row_mass, col_mass = np.zeros(self._costs.shape[0]), self._col_sums[0]
         col_mass[:] = 0.0
+        free = iter(range(len(self._groups)))
 
-        def weigh_share(thread: int) -> None:
-            for group in self._shares[thread]:
+        def weigh_share(_thread: int) -> None:
+            for group in free:
                 for slab in self._costs.slabs(self._bands[group]):
                     weigh_slab(*slab, *point, row_mass, col_mass[group])
 
@@ -68,7 +73,7 @@ class NumbaPasses:
         self, point: Point, length: int, label: np.ndarray, rows: np.ndarray, bar: float
     ) -> Shortlist:
         # In sorted input every link would displace the one before it from a shortlist.
-        shares = np.array_split(rows[np.argsort(rows * 0.6180339887498949 % 1)], len(self._shares))
+        shares = np.array_split(rows[np.argsort(rows * 0.6180339887498949 % 1)], self._threads)
 
         def select_share(thread: int) -> tuple[np.ndarray, Shortlist]:
             rates, bars = np.full((label.size, length), np.inf), np.full(label.size, bar)
