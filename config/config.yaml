@@ -17,7 +17,7 @@ scenarios:
     strengths: {distribution: matrix_sums, high: 1.0e-4}
 
 sizes: [64, 128, 256, 512, 1024, 2048, 4096]
-seeds: {64: 100, 512: 50, 1024: 25, 2048: 12, 4096: 6}
+seeds: {64: 100, 256: 50, 512: 30, 1024: 16, 2048: 8, 4096: 4}
 ln_beta_hat:
   - {start: -2.0, stop: 0.4, step: 0.2}
   - {start: 0.4, stop: 3.2, step: 0.1}
