@@ -11,6 +11,7 @@ import numpy as np
 from subot.jit import kernel
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
+BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 
 def stream_key(scenario: str, size: int, seed: int, purpose: str) -> np.uint64:
@@ -25,7 +26,7 @@ def uniforms(key: np.uint64, width: int, rows: np.ndarray, cols: np.ndarray) -> 
     for k in range(rows.size):
         row_start = key + np.uint64(rows[k] * width + 1) * GAMMA
         for m in range(cols.size):
-            draws[k, m] = np.int64(_mix(row_start + along[m]) >> np.uint64(11)) * 2.0**-53
+            draws[k, m] = _fraction(_mix(row_start + along[m]))
     return draws
 
 
@@ -41,6 +42,13 @@ def uniform_sums(key: np.uint64, size: int) -> tuple[np.ndarray, np.ndarray]:
             col_sums[j] += draw
         row_sums[i] = total
     return row_sums * 2.0**-32, col_sums * 2.0**-32
+
+
+@kernel
+def _fraction(bits: np.uint64) -> float:
+    """The top 53 bits over 2⁵³. Converting the integer would vectorise only with AVX-512."""
+    from_one_to_two = np.uint64(bits >> np.uint64(12) | BITS_OF_ONE).view(np.float64)
+    return from_one_to_two - 1.0 + (2.0**-53 if bits & np.uint64(1 << 11) else 0.0)
 
 
 @kernel
