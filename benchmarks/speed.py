@@ -186,6 +186,8 @@ def plot(table: pd.DataFrame) -> None:
         axes.plot(aim, table["measure"], "|", color="black", ms=11, label="aim")
         axes.axvline(1, color="black", lw=0.6)
         axes.set(xscale="log", xlabel="times better than the target")
+        axes.set_xticks([0.5, 1, 2, 5, 10, 20], ["0.5", "1", "2", "5", "10", "20"])
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         style.legend_below(axes)
         style.save(figure, OUTPUT / "speed.png")
 

@@ -33,8 +33,8 @@ def large_sizes(
     _draw_drift(middle[2], collapse, "B_C", "$B_C$", paper.B_C, heuristic=0)
     for axes in top[0], top[1], middle[1], middle[2]:
         style.size_axis(axes, sizes, most_ticks=4)
-    for axes in top[2], middle[0]:
-        style.size_axis(axes, sizes, LARGEST_FITTED, most_ticks=4)
+    for axes in top[2], middle[0]:  # the bounded law needs four sizes
+        style.size_axis(axes, sizes[3:] if len(sizes) > 4 else sizes, LARGEST_FITTED, most_ticks=4)
     for axes in *top, middle[0]:
         style.legend_below(axes)
     for axes in middle[1:]:
@@ -63,8 +63,10 @@ def _draw_predictions(
             sizes, measured - law.at(sizes, fit), errors, marker="o", ms=2.5, capsize=1.5, **look
         )
     misses.axhline(0, color="black", lw=0.5)
-    for axes, label in (values, ""), (misses, rf"unseen: laws fitted on $L\leq{trained}$"):
-        axes.axvspan(trained * 1.2, sizes.max() * 1.25, color="0.92", lw=0, zorder=0, label=label)
+    if sizes.max() > trained:
+        unseen = trained * 1.2, sizes.max() * 1.25
+        for axes, label in (values, ""), (misses, rf"unseen: laws fitted on $L\leq{trained}$"):
+            axes.axvspan(*unseen, color="0.92", lw=0, zorder=0, label=label)
     values.set_ylabel(QUANTITY_LABELS["ln_beta_t"])
     misses.set_ylabel("measured − law")
 
@@ -80,6 +82,7 @@ def _draw_aicc(axes: Axes, laws: pd.DataFrame) -> None:
             scores[law] - scores.min(axis=1), marker="o", ms=2.5, clip_on=False, **LAW_STYLES[law]
         )
     axes.set_yscale("symlog", linthresh=10)
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.set_ylim(bottom=0)
 
 

@@ -14,14 +14,18 @@ from subot.study.notation import with_error
 QUANTITY_LABELS = {
     "ln_beta_t": r"$\ln\hat\beta_\mathrm{t}$",
     "m_t": r"$m_\mathrm{MST}(\hat\beta_\mathrm{t})$",
-    "slope_max": r"max $\mathrm{d}m_\mathrm{MST}/\mathrm{d}\ln\hat\beta$",
+    "slope_max": r"max $\mathrm{d}m_\mathrm{MST}/\mathrm{d}\,\ln\hat\beta$",
 }
 LAW_STYLES: dict[str, dict[str, Any]] = {
     "power": {"color": style.ORANGE, "ls": "--"},
     "bounded": {"color": style.BLUE, "ls": "-"},
     "logarithmic": {"color": style.GREEN, "ls": "-."},
 }
-FORMULAS = {"power": "$aL^b$", "bounded": r"$y_\infty-aL^{-b}$", "logarithmic": r"$\ln(a\ln L+b)$"}
+FORMULAS = {
+    "power": "$aL^b$",
+    "bounded": r"$y_\infty-aL^{-b}$",
+    "logarithmic": r"$\ln(a\,\ln L+b)$",
+}
 SYMBOLS = {"y_inf": r"$y_\infty$", "a": "$a$", "b": "$b$"}
 
 
