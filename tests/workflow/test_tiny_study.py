@@ -84,6 +84,8 @@ def test_the_reference_folder_and_the_report(study):
     pd.testing.assert_frame_equal(
         pd.read_csv(folder / "transitions.csv"), study.table("transitions")
     )
+    tables = {path.stem for path in study.results.glob("tables/*.parquet")}
+    assert {path.stem for path in folder.glob("*.csv")} == tables - {"fits"} | {"timings"}
     assert len(list(folder.glob("*.png"))) == 8
     assert json.loads((folder / "run.json").read_bytes())["config"]["seeds"] == 4
     study.run("--report", "report.html")

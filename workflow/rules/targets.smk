@@ -7,6 +7,7 @@ TARGETS = {
     "claims": rules.judge_claims.output,
     "tables": [
         *rules.join_scenarios.output,
+        *main_tables(),
         *rules.judge_claims.output,
         *rules.collect_timings.output,
     ],
