@@ -105,6 +105,15 @@ def test_the_collapse_recovers_a_known_curve_and_admits_an_empty_window():
     assert list(fits["constrained"]) == [True, False]
 
 
+def test_shifting_a_rounded_curve_moves_only_the_collapses_threshold():
+    grid, shifts = np.arange(-2, 6, 0.02), np.linspace(0, 0.1, 6)
+    past = np.logaddexp(0, 5 * (grid[:, None] - np.log(np.log(512)) - shifts)) / 5
+    curves = [pd.DataFrame({"L": 512, "ln_beta_hat": grid, "m_mst": m}) for m in -np.expm1(-past.T)]
+    fits = pd.concat(collapse_fits(curve, Window(), []) for curve in curves)
+    assert np.ptp(fits["alpha"]) < 0.004
+    assert np.ptp(fits["B_C"] - shifts) < 0.004
+
+
 @pytest.mark.parametrize(
     ("ours", "verdict"),
     [

@@ -8,7 +8,9 @@ import pandas as pd
 from subot.study.curves import spline
 from subot.study.settings import Window
 
-STEP = 0.1  # curves are resampled evenly in B, so that the β grid gives no weights
+# Curves are resampled evenly in B, so that the β grid gives no weights, and finely, so that the
+# limit curve's kink does not catch on a point. Errors count only one point for each SPAN.
+STEP, SPAN = 0.01, 0.1
 
 
 def rescaled(ln_beta_hat: Any, size: Any) -> Any:
@@ -49,7 +51,7 @@ def _fit(curve: pd.DataFrame, size: int, window: Window) -> dict[str, Any]:
     row = {"constrained": False} | dict.fromkeys(
         ("alpha", "alpha_err", "B_C", "B_C_err", "adj_r2"), np.nan
     )
-    if np.count_nonzero(B > 0) < 4:
+    if STEP * np.count_nonzero(B > 0) < 3 * SPAN:
         return row
     shares = spline(grid, curve["m_mst"].to_numpy())(B)
     result = Model(limit_curve).fit(shares, B=B, alpha=1.0, B_C=STEP / 2)
@@ -57,5 +59,5 @@ def _fit(curve: pd.DataFrame, size: int, window: Window) -> dict[str, Any]:
         return row
     row |= {"constrained": True, "adj_r2": 1 - result.redchi / shares.var(ddof=1)}
     for name, parameter in result.params.items():
-        row |= {name: parameter.value, f"{name}_err": parameter.stderr}
+        row |= {name: parameter.value, f"{name}_err": parameter.stderr * np.sqrt(SPAN / STEP)}
     return row
