@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 import subot
 from benchmarks.problems import BETA_HATS, Case
 
-LEARNING_RATES = 0.01, 0.03, 0.1, 0.003, 0.3, 1.0
+LEARNING_RATES = 0.01, 0.003, 0.001, 0.0003, 0.03, 0.1, 0.3, 1.0
 
 
 def dense_newton_curve(problem: Case) -> np.ndarray:
