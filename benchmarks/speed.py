@@ -141,7 +141,7 @@ def scaling() -> Iterator[Result]:
     yield Result(
         "Speed-up of a bare pass on two threads",
         one / two,
-        detail="the most that a fit could gain here",
+        detail="about the most that a fit could gain here",
     )
 
     peak = float(subprocess.check_output([sys.executable, "-m", "benchmarks.memory"]))
