@@ -95,6 +95,18 @@ def test_precise_large_sizes_tell_a_limit_from_growth(values, verdict):
     assert Evidence(None, None, None, None, laws, None).stays_finite().verdict == verdict
 
 
+@pytest.mark.parametrize("law", ["power", "bounded", "logarithmic"])
+def test_rounding_in_the_points_does_not_grow_in_a_fit(law):
+    rng, sizes = np.random.default_rng(0), 2.0 ** np.arange(6, 13)
+    points, errors = bounded(sizes, 3.2, 2.3, 0.13) + rng.normal(0, 0.003, 7), np.full(7, 0.003)
+    fits = pd.DataFrame(
+        fit_law(law, sizes, points + rng.normal(0, 2e-15, 7), errors, weighted=False)
+        for _ in range(10)
+    )
+    assert fits["constrained"].all()
+    assert fits.select_dtypes(float).std().max() < 1e-11
+
+
 def test_the_collapse_recovers_a_known_curve_and_admits_an_empty_window():
     grid = np.arange(-2, 6, 0.02)
     shares = np.maximum(1 - np.exp(-0.9 * (grid - np.log(np.log(512)) - 0.13)), 0)

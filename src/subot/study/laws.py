@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import approx_fprime
 
 SLOWEST_DECAY, FASTEST_DECAY = 1e-3, 5.0
+TINY_STEP = 1e-30
+POLISH_STEPS, LARGEST_POLISH = 5, 1e-3
 PARAMETERS = ("y_inf", "a", "b")
 
 
@@ -53,9 +54,19 @@ class Law:
         return self.formula(np.asarray(sizes, float), *(fitted[name] for name in self.parameters))
 
     def gradient(self, sizes: np.ndarray, fitted: Mapping[str, float]) -> np.ndarray:
-        """The derivative by each parameter, a column each."""
+        """The derivative by each parameter, a column each.
+
+        A complex step is exact. A finite difference would turn rounding into errors of 1e-8.
+        """
         best = np.array([fitted[name] for name in self.parameters])
-        return approx_fprime(best, lambda each: self.formula(sizes, *each)).reshape(len(sizes), -1)
+        stepped = best + 1j * TINY_STEP * np.eye(best.size)
+        return np.array([self.formula(sizes, *each).imag for each in stepped]).T / TINY_STEP
+
+    def response(
+        self, sizes: np.ndarray, weights: np.ndarray, fitted: Mapping[str, float]
+    ) -> np.ndarray:
+        """How each fitted parameter follows each point."""
+        return np.linalg.pinv(self.gradient(sizes, fitted) * weights[:, None]) * weights
 
 
 LAWS = {
@@ -63,6 +74,18 @@ LAWS = {
     "bounded": Law(bounded, ("y_inf", "a", "b"), _bounded_start),
     "logarithmic": Law(logarithmic, ("a", "b"), _logarithmic_start),
 }
+
+
+def _polished(
+    law: Law, L: np.ndarray, y: np.ndarray, weights: np.ndarray, fitted: dict[str, float]
+) -> dict[str, float]:
+    """Gauss-Newton steps from lmfit's minimum, which rounding in χ² blurs by about 1e-8."""
+    for _ in range(POLISH_STEPS):
+        step = law.response(L, weights, fitted) @ (y - law.at(L, fitted))
+        if np.abs(step).max() > LARGEST_POLISH:  # at a bound, or in a flat valley
+            break
+        fitted = {name: fitted[name] + by for name, by in zip(law.parameters, step, strict=True)}
+    return fitted
 
 
 def fit_law(
@@ -90,15 +113,14 @@ def fit_law(
     model, weights = Model(law.formula), 1 / errors if weighted else np.ones(len(y))
     with np.errstate(all="ignore"):
         result = model.fit(y, model.make_params(**law.start(L, y)), L=L, weights=weights)
-    best = result.best_values
+    best = _polished(law, L, y, weights, result.best_values)
     row["adj_r2"] = 1 - np.square(y - result.best_fit).sum() / spare / y.var(ddof=1)
     if weighted:
         row["chi2"] = result.chisqr
         if spare > 1:
             row["aicc"] = result.chisqr + 2 * count + 2 * count * (count + 1) / (spare - 1)
 
-    # How each parameter follows each point, and the two measures of the points' noise.
-    response = np.linalg.pinv(law.gradient(L, best) * weights[:, None]) * weights
+    response = law.response(L, weights, best)
     noises = np.sqrt(result.redchi) / weights, np.nan_to_num(errors)
 
     def error_of(sensitivity: np.ndarray) -> np.ndarray:
