@@ -12,7 +12,8 @@ import subot
 
 HALVES, D, INF = [0.5, 0.5], np.array([[1.0, 2.0], [2.0, 1.0]]), np.inf
 every_beta = pytest.mark.parametrize("beta", [0, 2.0, INF])
-pytestmark = pytest.mark.filterwarnings("error")
+# POT's docstrings have invalid escapes, which warn when it is first compiled.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*invalid escape sequence")
 
 
 @every_beta
