@@ -18,7 +18,7 @@ from subot.figures import style
 from subot.files import write_text
 from subot.model.costs import StoredCosts
 from subot.model.point import Point
-from subot.solver.pass_numba import NumbaPasses
+from subot.solver.passes.pass_numba import NumbaPasses
 
 
 class Result(NamedTuple):

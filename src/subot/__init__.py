@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from subot.model.fit import Fit
     from subot.networks.analysis import Analysis, analyze
-    from subot.networks.estimate import BetaEstimate, estimate_beta
+    from subot.networks.inference.estimate import BetaEstimate, estimate_beta
     from subot.networks.reconstruct import reconstruct
     from subot.solver.api import fit, sweep
     from subot.solver.fitter import ConvergenceWarning
@@ -27,11 +27,11 @@ __all__ = [
 # Loaded on first use, so that each job of the workflow imports only what it needs.
 _HOMES = {
     "Analysis": "networks.analysis",
-    "BetaEstimate": "networks.estimate",
+    "BetaEstimate": "networks.inference.estimate",
     "ConvergenceWarning": "solver.fitter",
     "Fit": "model.fit",
     "analyze": "networks.analysis",
-    "estimate_beta": "networks.estimate",
+    "estimate_beta": "networks.inference.estimate",
     "fit": "solver.api",
     "reconstruct": "networks.reconstruct",
     "sweep": "solver.api",

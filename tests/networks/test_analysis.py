@@ -4,9 +4,9 @@ from oracles import margin_error, problem
 from scipy.spatial.distance import cdist
 
 import subot
-from subot.networks.gravity import gravity_weights
+from subot.networks.inference.permutation import permutation_test
+from subot.networks.models.gravity import gravity_weights
 from subot.networks.observed import Network
-from subot.networks.permutation import permutation_test
 
 
 @pytest.fixture(scope="module")

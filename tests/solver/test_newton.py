@@ -10,8 +10,8 @@ from oracles import COSTS, STRENGTHS, margin_error, plain_newton, problem, tree_
 import subot
 from subot.model.costs import StoredCosts
 from subot.model.point import Point
-from subot.solver import dense
-from subot.solver.elimination import factorise, solve_in_place
+from subot.solver.newton import dense
+from subot.solver.newton.elimination import factorise, solve_in_place
 
 
 @pytest.mark.parametrize("strengths", STRENGTHS)

@@ -6,7 +6,7 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
 
 import subot
-from subot.solver import devices, pass_torch
+from subot.solver.passes import devices, pass_torch
 
 FAKE = torch.device("cpu", 7)
 

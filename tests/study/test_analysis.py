@@ -4,15 +4,15 @@ import pytest
 from scipy.optimize import curve_fit
 from scipy.special import expit
 
-from subot.study.collapse import collapse_fits
-from subot.study.curves import mean_curves, transition_points
-from subot.study.evidence import Evidence
-from subot.study.laws import bounded, fit_law
-from subot.study.notation import with_error
-from subot.study.paper import Number
-from subot.study.scaling import growing_fits
-from subot.study.settings import Window
-from subot.study.verdicts import AGREES, DIFFERS, UNDETERMINED, compare
+from subot.study.analysis.collapse import collapse_fits
+from subot.study.analysis.curves import mean_curves, transition_points
+from subot.study.analysis.evidence import Evidence
+from subot.study.analysis.laws import bounded, fit_law
+from subot.study.analysis.notation import with_error
+from subot.study.analysis.paper import Number
+from subot.study.analysis.scaling import growing_fits
+from subot.study.analysis.verdicts import AGREES, DIFFERS, UNDETERMINED, compare
+from subot.study.planning.settings import Window
 
 SIZES, GRID = 2.0 ** np.arange(6, 17), np.arange(-2, 6.01, 0.2)
 

@@ -9,10 +9,11 @@ from scipy import stats
 import subot
 from subot.model import costs
 from subot.solver.fitter import Options
-from subot.study import ladder, resources
+from subot.study import ladder
 from subot.study.distributions import Scenario
 from subot.study.generator import uniform_sums, uniforms
 from subot.study.instances import Instance
+from subot.study.planning import resources
 
 CONFIG = yaml.safe_load((Path(__file__).parents[2] / "config" / "config.yaml").read_text())
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from snakemake.utils import update_config
 
-from subot.study.plan import cover
-from subot.study.settings import Settings, checked
+from subot.study.planning.plan import cover
+from subot.study.planning.settings import Settings, checked
 
 CONFIGS = Path(__file__).parents[2] / "config"
 

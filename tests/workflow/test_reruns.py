@@ -48,7 +48,8 @@ def test_the_device_and_the_cores_change_nothing(finished):
 
 
 @pytest.mark.parametrize(
-    ("module", "rules"), [("solver/corrector.py", {"fit", "draw"}), ("figures/style.py", {"draw"})]
+    ("module", "rules"),
+    [("solver/newton/corrector.py", {"fit", "draw"}), ("figures/style.py", {"draw"})],
 )
 def test_what_a_change_of_source_reruns(finished, tmp_path, module, rules):
     for part in "src", "workflow", "config", "envs":

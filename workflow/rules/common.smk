@@ -17,9 +17,9 @@ if (ROOT / "src" / "subot").is_dir():  # a checkout runs its own source
     sys.path.insert(0, str(ROOT / "src"))
     PYTHON = f"PYTHONPATH={shlex.quote(str(ROOT/ 'src'))} {PYTHON}"
 
-from subot.study import resources as needs
-from subot.study.plan import SCENARIOS_OF_FIGURE, Plan, digest
-from subot.study.settings import MAIN_SCENARIO, NAME_PATTERN, checked
+from subot.study.planning import resources as needs
+from subot.study.planning.plan import SCENARIOS_OF_FIGURE, Plan, digest
+from subot.study.planning.settings import MAIN_SCENARIO, NAME_PATTERN, checked
 
 
 def plan_for(config):

@@ -50,9 +50,10 @@ def analyze(
     """Say how optimised a flow network is, and which links stand out."""
     with working() as step:
         from subot.figures import network, style
-        from subot.networks import analysis, output, wording
+        from subot.networks import analysis, output
         from subot.networks.reading.inputs import read_network
         from subot.networks.reading.sheet import Reading
+        from subot.networks.report import wording
 
         output.check_destination(out, (flows, cost, coordinates))
         reading = Reading(encoding, DECIMAL_MARKS[decimal])

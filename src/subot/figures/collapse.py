@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from subot.figures import style
 from subot.figures.transition import draw_curves
-from subot.study.collapse import limit_curve, rescaled
-from subot.study.notation import with_error
+from subot.study.analysis.collapse import limit_curve, rescaled
+from subot.study.analysis.notation import with_error
 
 B_LABEL = r"$B=\ln(\hat\beta/\ln L)$"
 

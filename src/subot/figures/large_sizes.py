@@ -11,10 +11,10 @@ from subot.figures import style
 from subot.figures.collapse import B_LABEL
 from subot.figures.transition import FORMULAS, LAW_STYLES, QUANTITY_LABELS, draw_curves
 from subot.model.closed_forms import dense_mean_cost, dense_multiplier
-from subot.study import paper
-from subot.study.collapse import limit_curve, rescaled
-from subot.study.laws import LAWS
-from subot.study.scaling import training_limit
+from subot.study.analysis import paper
+from subot.study.analysis.collapse import limit_curve, rescaled
+from subot.study.analysis.laws import LAWS
+from subot.study.analysis.scaling import training_limit
 
 LARGEST_FITTED = r"largest $L$ fitted"
 WINDOW_STYLES = [("black", "o"), (style.ORANGE, "s"), (style.BLUE, "^"), (style.PURPLE, "v")]

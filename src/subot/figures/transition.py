@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from subot.figures import style
-from subot.study.laws import LAWS
-from subot.study.notation import with_error
+from subot.study.analysis.laws import LAWS
+from subot.study.analysis.notation import with_error
 
 QUANTITY_LABELS = {
     "ln_beta_t": r"$\ln\hat\beta_\mathrm{t}$",

@@ -4,12 +4,12 @@ import pandas as pd
 
 from subot.files import write_text
 from subot.jobs import Job
-from subot.study.claims import judge, with_rules_apart
-from subot.study.collapse import collapse_fits
-from subot.study.curves import mean_curves, transition_points
-from subot.study.pages import as_html, as_markdown
-from subot.study.scaling import growing_fits, papers_fits
-from subot.study.settings import Collapse
+from subot.study.analysis.claims import judge, with_rules_apart
+from subot.study.analysis.collapse import collapse_fits
+from subot.study.analysis.curves import mean_curves, transition_points
+from subot.study.analysis.pages import as_html, as_markdown
+from subot.study.analysis.scaling import growing_fits, papers_fits
+from subot.study.planning.settings import Collapse
 from subot.tables import about, read_arrow, read_table, tables_by_name, write_table
 
 

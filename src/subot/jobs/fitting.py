@@ -14,7 +14,7 @@ from subot.study.distributions import Scenario
 from subot.study.examples import example_fits
 from subot.study.instances import Instance
 from subot.study.ladder import climb, describe, quiet_fit
-from subot.study.settings import MAIN_SCENARIO
+from subot.study.planning.settings import MAIN_SCENARIO
 from subot.tables import read_arrow, write_table
 
 

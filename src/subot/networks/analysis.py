@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from subot.networks.estimate import BetaEstimate, estimate, family_of
-from subot.networks.family import Family
-from subot.networks.goodness import goodness
-from subot.networks.gravity import gravity_weights
-from subot.networks.links import Correction, link_table
+from subot.networks.inference.estimate import BetaEstimate, estimate, family_of
+from subot.networks.inference.goodness import goodness
+from subot.networks.inference.links import Correction, link_table
+from subot.networks.inference.permutation import permutation_test
+from subot.networks.models.family import Family
+from subot.networks.models.gravity import gravity_weights
 from subot.networks.observed import Network
-from subot.networks.permutation import permutation_test
 
 CURVE_POINTS = 17
 

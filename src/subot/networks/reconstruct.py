@@ -6,7 +6,7 @@ from typing import Any
 from subot.model.fit import Fit
 from subot.model.inputs import one_of
 from subot.model.problem import Problem
-from subot.networks.family import Family
+from subot.networks.models.family import Family
 from subot.networks.observed import refuse_if_too_large
 
 AT_AN_END = 1e-8  # relative; the ends of the range are only known to the solver's tolerance

@@ -11,9 +11,9 @@ import numpy as np
 from subot.model.fit import Fit
 from subot.model.problem import Block, Problem
 from subot.model.solution import Solution
-from subot.solver.devices import pass_maker, require_torch
-from subot.solver.optimum import solve_optimum
-from subot.solver.path import Path
+from subot.solver.exact.optimum import solve_optimum
+from subot.solver.newton.path import Path
+from subot.solver.passes.devices import pass_maker, require_torch
 
 
 class ConvergenceWarning(UserWarning):

@@ -8,7 +8,7 @@ from subot.model.costs import RemadeCosts, row_chunks
 from subot.model.problem import Problem
 from subot.study.distributions import MatrixSums, Scenario
 from subot.study.generator import stream_key, uniform_sums, uniforms
-from subot.study.resources import stores_costs
+from subot.study.planning.resources import stores_costs
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ import numpy as np
 from subot.files import atomic
 from subot.model.fit import Fit
 from subot.model.problem import Problem
-from subot.solver import path as newton
 from subot.solver.fitter import ConvergenceWarning, Fitter, Options
-from subot.solver.snapshot import restore, snapshot
+from subot.solver.newton import path as newton
+from subot.solver.newton.snapshot import restore, snapshot
 from subot.study.instances import Instance
 
 Row = dict[str, Any]

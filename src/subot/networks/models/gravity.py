@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from subot.model.simplex import pot
-from subot.networks.family import first_root
+from subot.networks.models.family import first_root
 from subot.networks.observed import Network
 
 LINK_VISITS = 3e10  # the budget of Sinkhorn's iterations, which crawl near the optimum

@@ -9,14 +9,14 @@ import numpy as np
 from subot.model.point import ZERO_BETA, Point
 from subot.model.problem import Block
 from subot.model.solution import Solution
-from subot.solver import dense
-from subot.solver.cold_start import cost_offsets, guess_at_zero
-from subot.solver.corrector import correct
-from subot.solver.devices import PassMaker
-from subot.solver.groups import SAMPLED_COLUMNS, group_of_each_row, group_rows
-from subot.solver.predictor import MOST_POINTS, Extrapolation, Solved
-from subot.solver.scanner import Scan, Scanner
-from subot.solver.small_problem import SmallProblem
+from subot.solver.newton import dense
+from subot.solver.newton.cold_start import cost_offsets, guess_at_zero
+from subot.solver.newton.corrector import correct
+from subot.solver.newton.predictor import MOST_POINTS, Extrapolation, Solved
+from subot.solver.newton.small_problem import SmallProblem
+from subot.solver.passes.devices import PassMaker
+from subot.solver.passes.groups import SAMPLED_COLUMNS, group_of_each_row, group_rows
+from subot.solver.passes.scanner import Scan, Scanner
 
 WAYPOINT_TOL = 0.03  # for a β that is only passed through
 EXACT_WAYPOINT_TOL = 1e-5  # the same on hard costs, where only close points extrapolate

@@ -4,7 +4,7 @@ import numpy as np
 
 from subot.model.point import Point
 from subot.model.tree import single_nodes
-from subot.solver.passes import Passes
+from subot.solver.passes.interface import Passes
 
 ROUNDS = 6
 GRID_POINTS = 48

@@ -7,9 +7,9 @@ from importlib.util import find_spec
 import numpy as np
 
 from subot.model.costs import Costs
-from subot.solver.crew import default_threads
-from subot.solver.pass_numba import NumbaPasses
-from subot.solver.passes import Passes
+from subot.solver.passes.crew import default_threads
+from subot.solver.passes.interface import Passes
+from subot.solver.passes.pass_numba import NumbaPasses
 
 PassMaker = Callable[[Costs, Sequence[np.ndarray]], Passes]
 
@@ -19,7 +19,7 @@ def pass_maker(device: str | None, threads: int | None) -> PassMaker:
     if device is None:
         return partial(NumbaPasses, threads=threads or default_threads())
     require_torch(f"device={str(device)!r}")
-    from subot.solver.pass_torch import TorchPasses, open_device
+    from subot.solver.passes.pass_torch import TorchPasses, open_device
 
     return partial(TorchPasses, device=open_device(device))
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from subot.model.point import Point
-from subot.solver.anderson import Anderson
-from subot.solver.scanner import Scan, Scanner
-from subot.solver.small_problem import SmallProblem
+from subot.solver.newton.anderson import Anderson
+from subot.solver.newton.small_problem import SmallProblem
+from subot.solver.passes.scanner import Scan, Scanner
 
 PATIENCE = 6  # passes allowed without halving the error
 LINEAR_ERROR = 0.3  # under this the far links respond linearly, and steps may be combined

@@ -7,8 +7,8 @@ import numpy as np
 from subot.jit import kernel
 from subot.model.point import Links, Point, join_links
 from subot.model.tree import grow_forest, single_nodes
-from subot.solver.passes import Passes, Shortlist, Survey, largest_share, near_mass
-from subot.solver.shortlist import greatest_rates, moved_limits, renew
+from subot.solver.passes.interface import Passes, Shortlist, Survey, largest_share, near_mass
+from subot.solver.passes.shortlist import greatest_rates, moved_limits, renew
 
 NEAR_PER_NODE = 8, 32  # at least and at most: the dearer a pass, the more a long list pays
 ROOM = 3  # the near list may grow to this many times its intended length

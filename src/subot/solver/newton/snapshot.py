@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from subot.model.point import Links, Point
-from subot.solver.passes import Shortlist, Survey
-from subot.solver.path import Path, Progress
-from subot.solver.predictor import Solved
-from subot.solver.scanner import Scan
+from subot.solver.newton.path import Path, Progress
+from subot.solver.newton.predictor import Solved
+from subot.solver.passes.interface import Shortlist, Survey
+from subot.solver.passes.scanner import Scan
 
 
 def snapshot(path: Path) -> list[np.ndarray]:

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from subot.study.notation import with_error
-from subot.study.paper import Number
+from subot.study.analysis.notation import with_error
+from subot.study.analysis.paper import Number
 
 AGREES, DIFFERS, UNDETERMINED = "agrees", "differs", "not determined by this run"
 UNCONSTRAINED = "not constrained"

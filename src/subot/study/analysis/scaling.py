@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from subot.study.laws import LAWS, fit_law
+from subot.study.analysis.laws import LAWS, fit_law
 
 QUANTITIES = ("ln_beta_t", "m_t", "slope_max")
 PAPERS_LARGEST = 4096

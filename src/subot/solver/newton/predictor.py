@@ -7,7 +7,7 @@ import numpy as np
 
 from subot.jit import kernel
 from subot.model.point import Point
-from subot.solver.passes import Survey
+from subot.solver.passes.interface import Survey
 
 MOST_POINTS = 4
 MOST_GAIN = 20  # how much a prediction may magnify the roughness of the solved points

@@ -4,7 +4,7 @@ import numpy as np
 
 from subot.jit import kernel
 from subot.model.point import compiled_rate
-from subot.solver.sum_kernels import find_marks, room_for_marks
+from subot.solver.passes.sum_kernels import find_marks, room_for_marks
 
 
 @kernel

@@ -13,13 +13,13 @@ from typing import Any
 
 import psutil
 
-from subot.study import resources
-from subot.study.settings import MAIN_SCENARIO, Settings
+from subot.study.planning import resources
+from subot.study.planning.settings import MAIN_SCENARIO, Settings
 
-PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(__file__).parents[2]
 _INSTANCE_CODE = ("study/generator.py", "study/distributions.py", "study/instances.py")
-_SOLVER_CODE = ("jit.py", "model/*.py", "solver/*.py", "study/ladder.py", *_INSTANCE_CODE)
-_ANALYSIS_CODE = ("study/*.py", "tables.py", "jobs/analysis.py")
+_SOLVER_CODE = ("jit.py", "model/*.py", "solver/**/*.py", "study/ladder.py", *_INSTANCE_CODE)
+_ANALYSIS_CODE = ("study/**/*.py", "tables.py", "jobs/analysis.py")
 CODE = {
     "instances": _INSTANCE_CODE,
     "fits": _SOLVER_CODE,

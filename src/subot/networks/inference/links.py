@@ -8,7 +8,7 @@ from scipy.special import erfcx
 from scipy.stats import false_discovery_control
 
 from subot.model.fit import Fit
-from subot.networks.information import Information
+from subot.networks.inference.information import Information
 from subot.networks.observed import Network
 
 Correction = Literal["bh", "bonferroni"]

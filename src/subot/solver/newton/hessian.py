@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subot.jit import kernel, summing_kernel
-from subot.solver.elimination import Factor, solve_in_place
+from subot.solver.newton.elimination import Factor, solve_in_place
 
 
 class FarHessian(NamedTuple):

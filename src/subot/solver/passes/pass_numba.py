@@ -6,10 +6,10 @@ import numpy as np
 
 from subot.model.costs import Costs
 from subot.model.point import Links, Point, join_links
-from subot.solver.crew import Crew
-from subot.solver.passes import Shortlist, Survey
-from subot.solver.select_kernels import merge_shortlists, select_slab
-from subot.solver.sum_kernels import survey_slab, weigh_slab
+from subot.solver.passes.crew import Crew
+from subot.solver.passes.interface import Shortlist, Survey
+from subot.solver.passes.select_kernels import merge_shortlists, select_slab
+from subot.solver.passes.sum_kernels import survey_slab, weigh_slab
 
 LINKS_PER_THREAD = 2**18  # with fewer, waking a thread costs more than it saves
 

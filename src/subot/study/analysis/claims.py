@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from subot.study import paper
-from subot.study.evidence import DECISIVE_AICC, Evidence
-from subot.study.notation import with_error
-from subot.study.scaling import PAPERS_LARGEST
-from subot.study.verdicts import NOT_RUN, NUMBER_RULE, Finding
+from subot.study.analysis import paper
+from subot.study.analysis.evidence import DECISIVE_AICC, Evidence
+from subot.study.analysis.notation import with_error
+from subot.study.analysis.scaling import PAPERS_LARGEST
+from subot.study.analysis.verdicts import NOT_RUN, NUMBER_RULE, Finding
 
 RULES = {
     "number": NUMBER_RULE,

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from subot.networks.goodness import CALM_SCATTER
+from subot.networks.inference.goodness import CALM_SCATTER
 
 CORRECTIONS = {"bh": "false discovery rate", "bonferroni": "Bonferroni, at"}
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from subot.study import paper
-from subot.study.notation import with_error
-from subot.study.paper import Number
-from subot.study.scaling import PAPERS_LARGEST, training_limit
-from subot.study.settings import MAIN_SCENARIO
-from subot.study.verdicts import UNCONSTRAINED, UNDETERMINED, Finding, compare, verdict
+from subot.study.analysis import paper
+from subot.study.analysis.notation import with_error
+from subot.study.analysis.paper import Number
+from subot.study.analysis.scaling import PAPERS_LARGEST, training_limit
+from subot.study.analysis.verdicts import UNCONSTRAINED, UNDETERMINED, Finding, compare, verdict
+from subot.study.planning.settings import MAIN_SCENARIO
 
 DECISIVE_AICC = 10
 

@@ -12,7 +12,7 @@ import torch
 
 from subot.model.costs import Costs, StoredCosts, row_chunks
 from subot.model.point import Links, Point
-from subot.solver.passes import Shortlist, Survey
+from subot.solver.passes.interface import Shortlist, Survey
 
 # A CPU wants its temporaries in cache. A GPU wants few, large launches.
 CHUNK_LINKS_ON_CPU, CHUNK_LINKS_ELSEWHERE = 2**16, 2**25

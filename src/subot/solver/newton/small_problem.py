@@ -10,9 +10,9 @@ import numpy as np
 from subot.jit import kernel
 from subot.model.point import Links
 from subot.model.tree import grow_forest, single_nodes
-from subot.solver.elimination import Factor, factorise
-from subot.solver.hessian import FarHessian, conjugate_gradients, far_product
-from subot.solver.passes import Survey, largest_share
+from subot.solver.newton.elimination import Factor, factorise
+from subot.solver.newton.hessian import FarHessian, conjugate_gradients, far_product
+from subot.solver.passes.interface import Survey, largest_share
 
 MOST_STEPS = 30
 FAR_MODEL_ERROR = 0.01  # solving closer than this share of the far links' change gains nothing

@@ -8,8 +8,8 @@ import numpy as np
 
 from subot.model.fit import Fit
 from subot.model.problem import Problem
-from subot.networks.family import Family
-from subot.networks.information import Information
+from subot.networks.inference.information import Information
+from subot.networks.models.family import Family
 from subot.networks.observed import Network
 
 Z_95 = 1.959963984540054

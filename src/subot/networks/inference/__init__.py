@@ -1,0 +1,1 @@
+"""What the fitted ensembles say: estimates, tests and predictions."""

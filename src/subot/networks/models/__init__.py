@@ -1,0 +1,1 @@
+"""The two ensembles of an observed network: the paper's, and gravity."""

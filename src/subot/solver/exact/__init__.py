@@ -1,0 +1,1 @@
+"""β = ∞, and feasibility."""

@@ -1,0 +1,1 @@
+"""The path along β, and the small problem."""

@@ -1,0 +1,1 @@
+"""All that touches every link, in numba and in torch."""

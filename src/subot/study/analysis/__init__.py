@@ -1,0 +1,1 @@
+"""Curves, laws, the limit and the claims."""
