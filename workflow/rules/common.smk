@@ -163,15 +163,3 @@ def figure_tables(wildcards):
 
 def figure_files(names):
     return [f"{RESULTS}/figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
-
-
-def network_files(wildcards):
-    network = SETTINGS.networks[wildcards.network]
-    return [path for path in (network.flows, network.cost, network.coordinates) if path]
-
-
-def network_arguments(wildcards):
-    network = SETTINGS.networks[wildcards.network]
-    named = network.model_dump(exclude={"flows", "no_self_links"}, exclude_none=True)
-    options = [f"--{key.replace('_', '-')}={value}" for key, value in named.items()]
-    return [*options, *["--no-self-links"] * network.no_self_links, "--", network.flows]

@@ -1,7 +1,7 @@
 rule analyze_network:
     input:
         stamp=lambda wildcards: stamp(f"network_{wildcards.network}"),
-        files=network_files,
+        files=lambda wildcards: SETTINGS.networks[wildcards.network].files(),
     output:
         summary=f"{RESULTS}/networks/{{network}}/summary.json",
     log:
@@ -14,7 +14,7 @@ rule analyze_network:
         runtime=lambda wildcards, attempt: 30 * attempt,
     params:
         python=python,
-        arguments=network_arguments,
+        arguments=lambda wildcards: SETTINGS.networks[wildcards.network].arguments(),
         folder=subpath(output.summary, parent=True),
     shell:
         "{params.python} -m subot analyze --out={params.folder:q}"

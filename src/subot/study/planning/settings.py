@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from subot.study.distributions import Scenario
+from subot.study.planning.networks import Network
 from subot.study.strict import Section, without_nulls
 
 NAME_PATTERN = r"[A-Za-z][A-Za-z0-9_]*"
@@ -98,24 +99,6 @@ class Collapse(Section):
 class Large(Section):
     sizes: Sizes
     ln_beta_hat: Grid
-
-
-class Network(Section):
-    flows: str
-    cost: str | None = None
-    cost_column: str | None = None
-    coordinates: str | None = None
-    columns: str | None = None
-    no_self_links: bool = False
-
-    @model_validator(mode="after")
-    def _one_cost(self) -> Self:
-        if (
-            sum(source is not None for source in (self.cost, self.cost_column, self.coordinates))
-            != 1
-        ):
-            raise ValueError("give exactly one of cost, cost_column and coordinates")
-        return self
 
 
 def _folder(path: str) -> str:
