@@ -1,3 +1,5 @@
+import pickle
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +7,7 @@ import pytest
 import yaml
 from oracles import tree_share
 from scipy import stats
+from scipy.spatial.distance import cdist
 
 import subot
 from subot.model import costs
@@ -20,6 +23,11 @@ CONFIG = yaml.safe_load((Path(__file__).parents[2] / "config" / "config.yaml").r
 
 def instance(name, size, seed=0):
     return Instance(name, Scenario(**CONFIG["scenarios"][name]), size, seed)
+
+
+def with_cost(size, seed=0, **cost):
+    equal = {"distribution": "uniform", "low": 1, "high": 1}
+    return Instance("own", Scenario(cost=cost, strengths=equal), size, seed)
 
 
 def splitmix64(state, count):
@@ -70,6 +78,65 @@ def test_scenarios_have_the_papers_distributions():
         assert rows.sum() == pytest.approx(cols.sum())
     for name, law in ("gaussian", stats.uniform), ("beta_cost", stats.beta(7, 1)):
         assert stats.kstest(instance(name, 128).cost_matrix().ravel(), law.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("a", [0.5, 2, 3])
+def test_power_costs_have_their_density(a):
+    made = with_cost(128, distribution="power", a=a)
+    assert stats.kstest(made.cost_matrix().ravel(), stats.beta(a, 1).cdf).pvalue > 0.001
+    np.testing.assert_array_equal(made.strengths(), 1)
+
+
+@pytest.mark.parametrize("space", ["box", "torus"])
+@pytest.mark.parametrize(("dimension", "power"), [(1, 1), (2, 1), (2, 2), (3, 0.7)])
+def test_points_costs_are_distances_between_the_seeds_points(dimension, power, space):
+    made = with_cost(37, distribution="points", dimension=dimension, power=power, space=space)
+    draws = [(z >> 11) / 2**53 for z in splitmix64(int(made.cost_key), 2 * dimension * 37)]
+    origins, destinations = np.reshape(draws, (2, dimension, 37)).transpose(0, 2, 1)
+    images = product((-1, 0, 1) if space == "torus" else (0,), repeat=dimension)
+    nearest = np.min([cdist(origins, destinations + shift) for shift in images], axis=0)
+    np.testing.assert_allclose(made.cost_matrix(), nearest**power, rtol=1e-12, atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("cost", "named"),
+    [
+        ({"distribution": "power"}, r"power\.a"),
+        ({"distribution": "power", "a": 0}, r"power\.a"),
+        ({"distribution": "points", "dimension": 0}, "dimension"),
+        ({"distribution": "points", "dimension": 2.5}, "dimension"),
+        ({"distribution": "points", "power": -1}, "power"),
+        ({"distribution": "points", "space": "ball"}, "space"),
+    ],
+)
+def test_a_bad_cost_is_refused_by_name(cost, named):
+    with pytest.raises(ValueError, match=named):
+        with_cost(4, **cost)
+
+
+COSTS = [
+    {"distribution": "uniform"},
+    {"distribution": "uniform", "low": 0.3, "high": 7},
+    {"distribution": "points", "power": 2, "space": "torus"},
+    {"distribution": "points", "dimension": 3},
+    {"distribution": "points", "power": 0.7},
+    {"distribution": "size_root"},
+    {"distribution": "power", "a": 2},
+    {"distribution": "power", "a": 3},
+    {"distribution": "exponential"},
+    {"distribution": "lognormal", "minimum": 0.5},
+    {"distribution": "powerlaw", "exponent": 3},
+]
+
+
+@pytest.mark.parametrize("cost", COSTS, ids=str)
+def test_any_link_or_part_is_remade_to_the_bit(cost):
+    made, random = with_cost(101, **cost), np.random.default_rng(0)
+    recipe, matrix = pickle.loads(pickle.dumps(made.recipe())), made.cost_matrix()
+    rows, cols = random.integers(101, size=(2, 999))
+    np.testing.assert_array_equal(recipe.entries(rows, cols), matrix[rows, cols])
+    part = recipe.among(rows[:5], cols[:11])(np.arange(5), np.arange(11))
+    np.testing.assert_array_equal(part, matrix[np.ix_(rows[:5], cols[:11])])
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,10 @@
-"""The distributions that a scenario can name. Each maps uniform draws to its own, given L."""
+"""The distributions that a scenario can name.
 
-from typing import Annotated, Literal, Self
+A `quantile` maps uniform draws to the distribution's own, given L, in `xp`: numpy or torch.
+"""
+
+from types import ModuleType
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -19,7 +23,7 @@ class Uniform(Section):
             raise ValueError("low must not exceed high")
         return self
 
-    def quantile(self, draws: np.ndarray, size: int) -> np.ndarray:
+    def quantile(self, draws: Any, size: int, xp: ModuleType = np) -> Any:
         return (
             draws if (self.low, self.high) == (0, 1) else self.low + (self.high - self.low) * draws
         )
@@ -30,16 +34,26 @@ class SizeRoot(Section):
 
     distribution: Literal["size_root"]
 
-    def quantile(self, draws: np.ndarray, size: int) -> np.ndarray:
-        return draws ** (1 / np.log2(size))
+    def quantile(self, draws: Any, size: int, xp: ModuleType = np) -> Any:
+        return draws ** float(1 / np.log2(size))
+
+
+class Power(Section):
+    """Density ∝ x^(a−1) on [0, 1]."""
+
+    distribution: Literal["power"]
+    a: PositiveFloat
+
+    def quantile(self, draws: Any, size: int, xp: ModuleType = np) -> Any:
+        return draws ** (1 / self.a)
 
 
 class Exponential(Section):
     distribution: Literal["exponential"]
     mean: PositiveFloat = 1.0
 
-    def quantile(self, draws: np.ndarray, size: int) -> np.ndarray:
-        return -self.mean * np.log1p(-draws)
+    def quantile(self, draws: Any, size: int, xp: ModuleType = np) -> Any:
+        return -self.mean * xp.log1p(-draws)
 
 
 class LogNormal(Section):
@@ -50,11 +64,12 @@ class LogNormal(Section):
     sigma: PositiveFloat = 1.0
     minimum: NonNegativeFloat = 0.0
 
-    def quantile(self, draws: np.ndarray, size: int) -> np.ndarray:
-        from scipy.special import ndtr, ndtri
+    def quantile(self, draws: Any, size: int, xp: ModuleType = np) -> Any:
+        from scipy import special
 
-        kept = ndtr((self.mu - np.log(self.minimum)) / self.sigma) if self.minimum else 1.0
-        return np.exp(self.mu - self.sigma * ndtri(kept * (1 - draws)))
+        kept = special.ndtr((self.mu - np.log(self.minimum)) / self.sigma) if self.minimum else 1.0
+        ndtri = special.ndtri if xp is np else xp.special.ndtri
+        return xp.exp(self.mu - self.sigma * ndtri(float(kept) * (1 - draws)))
 
 
 class PowerLaw(Section):
@@ -64,7 +79,7 @@ class PowerLaw(Section):
     exponent: float = Field(gt=1)
     minimum: PositiveFloat = 1.0
 
-    def quantile(self, draws: np.ndarray, size: int) -> np.ndarray:
+    def quantile(self, draws: Any, size: int, xp: ModuleType = np) -> Any:
         return self.minimum * (1 - draws) ** (-1 / (self.exponent - 1))
 
 
@@ -75,9 +90,18 @@ class MatrixSums(Section):
     high: PositiveFloat = 1e-4
 
 
-Entrywise = Uniform | SizeRoot | Exponential | LogNormal | PowerLaw
+class Points(Section):
+    """A power of the distance between points, each uniform in the unit box or on the unit torus."""
+
+    distribution: Literal["points"]
+    dimension: int = Field(default=2, ge=1, le=100, strict=True)
+    power: float = Field(default=1.0, gt=0, le=16)
+    space: Literal["box", "torus"] = "box"
+
+
+Entrywise = Uniform | SizeRoot | Power | Exponential | LogNormal | PowerLaw
 
 
 class Scenario(Section):
-    cost: Annotated[Entrywise, Field(discriminator="distribution")]
+    cost: Annotated[Entrywise | Points, Field(discriminator="distribution")]
     strengths: Annotated[Entrywise | MatrixSums, Field(discriminator="distribution")]

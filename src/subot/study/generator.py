@@ -5,12 +5,16 @@ Stored results rely on these exact values: never change them.
 """
 
 import hashlib
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from subot.jit import kernel
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
+SHIFTS = 30, 27, 31
+FACTORS = FIRST_FACTOR, SECOND_FACTOR = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 
@@ -19,15 +23,43 @@ def stream_key(scenario: str, size: int, seed: int, purpose: str) -> np.uint64:
     return np.uint64(int.from_bytes(digest[:8], "little"))
 
 
-@kernel
+def states(
+    key: np.uint64, width: int, rows: np.ndarray, cols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's and each column's part of the generator's state, which is their sum.
+
+    They are signed, as torch has no arithmetic on uint64. Sums and products wrap round alike.
+    """
+    of_rows = key + (rows.astype(np.uint64) * np.uint64(width) + np.uint64(1)) * GAMMA
+    return of_rows.view(np.int64), (cols.astype(np.uint64) * GAMMA).view(np.int64)
+
+
 def uniforms(key: np.uint64, width: int, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """The given rows and columns of a matrix uniform on [0, 1)."""
-    draws, along = np.empty((rows.size, cols.size)), cols.astype(np.uint64) * GAMMA
-    for k in range(rows.size):
-        row_start = key + np.uint64(rows[k] * width + 1) * GAMMA
-        for m in range(cols.size):
-            draws[k, m] = _fraction(_mix(row_start + along[m]))
+    return uniform_tile(*states(key, width, rows, cols))
+
+
+@kernel
+def uniform_tile(of_rows: np.ndarray, of_cols: np.ndarray) -> np.ndarray:
+    draws = np.empty((of_rows.size, of_cols.size))
+    for k in range(of_rows.size):
+        of_row = np.uint64(of_rows[k])
+        for m in range(of_cols.size):
+            draws[k, m] = _fraction(_mix(of_row + np.uint64(of_cols[m])))
     return draws
+
+
+def uniforms_at(state: Any, xp: ModuleType) -> Any:
+    """The same draws from an int64 array of states, in numpy or in torch."""
+    for shift, factor in zip(SHIFTS, FACTORS, strict=False):
+        state = (state ^ _shifted(state, shift)) * (factor - 2**64)
+    top = _shifted(state ^ _shifted(state, SHIFTS[2]), 11)
+    return (top.astype(np.float64) if xp is np else top.double()) * 2.0**-53
+
+
+def _shifted(bits: Any, places: int) -> Any:
+    """A right shift that fills with zeros, and not with the sign."""
+    return (bits >> places) & (2 ** (64 - places) - 1)
 
 
 @kernel
@@ -53,6 +85,6 @@ def _fraction(bits: np.uint64) -> float:
 
 @kernel
 def _mix(state: np.uint64) -> np.uint64:
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
+    state = (state ^ (state >> np.uint64(SHIFTS[0]))) * np.uint64(FIRST_FACTOR)
+    state = (state ^ (state >> np.uint64(SHIFTS[1]))) * np.uint64(SECOND_FACTOR)
+    return state ^ (state >> np.uint64(SHIFTS[2]))

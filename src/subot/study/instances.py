@@ -1,14 +1,40 @@
 """One realisation of a scenario: its strengths, and the recipe of its costs."""
 
+import math
 from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from subot.model.costs import RemadeCosts, row_chunks
+from subot.model.metrics import Euclidean
 from subot.model.problem import Problem
-from subot.study.distributions import MatrixSums, Scenario
-from subot.study.generator import stream_key, uniform_sums, uniforms
+from subot.model.recipe import Recipe
+from subot.study.distributions import Entrywise, MatrixSums, Points, Scenario
+from subot.study.generator import (
+    states,
+    stream_key,
+    uniform_sums,
+    uniform_tile,
+    uniforms,
+    uniforms_at,
+)
 from subot.study.planning.resources import stores_costs
+
+
+@dataclass(frozen=True)
+class IndependentDraws:
+    """The formula of costs that are drawn one by one, each from the generator's state there."""
+
+    law: Entrywise
+    size: int
+
+    def tile(self, of_rows: np.ndarray, of_cols: np.ndarray) -> np.ndarray:
+        return self.law.quantile(uniform_tile(of_rows[0], of_cols[0]), self.size)
+
+    def broadcast(self, of_rows: Any, of_cols: Any, xp: ModuleType) -> Any:
+        return self.law.quantile(uniforms_at(of_rows[0] + of_cols[0], xp), self.size, xp)
 
 
 @dataclass(frozen=True)
@@ -31,11 +57,17 @@ class Instance:
         rows, cols = law.quantile(draws, self.size)
         return rows, cols * (rows.sum() / cols.sum())
 
+    def recipe(self) -> Recipe:
+        law, nodes = self.scenario.cost, np.arange(self.size)
+        if isinstance(law, Points):
+            places = uniforms(self.cost_key, self.size, np.arange(2 * law.dimension), nodes)
+            period = 1.0 if law.space == "torus" else math.inf
+            return Recipe(Euclidean(law.power, period), *np.split(places, 2))
+        of_rows, of_cols = states(self.cost_key, self.size, nodes, nodes)
+        return Recipe(IndependentDraws(law, self.size), of_rows[None], of_cols[None])
+
     def remade_costs(self) -> RemadeCosts:
-        key, size, law = self.cost_key, self.size, self.scenario.cost
-        return RemadeCosts(
-            (size, size), lambda rows, cols: law.quantile(uniforms(key, size, rows, cols), size)
-        )
+        return RemadeCosts((self.size, self.size), self.recipe())
 
     def cost_matrix(self) -> np.ndarray:
         costs = self.remade_costs()
