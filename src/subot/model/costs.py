@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,16 +45,26 @@ class StoredCosts:
     def columns(self, cols: np.ndarray) -> np.ndarray:
         return self.matrix[:, cols]
 
+    def of_links(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        return self.matrix[rows, cols]
+
     def slabs(self, rows: np.ndarray) -> Iterator[Slab]:
         yield Slab(read_only(self.matrix), rows, rows, 0)
 
 
 @dataclass(frozen=True)
 class RemadeCosts:
-    """Finite costs too many to store. `remake(rows, cols)` gives the same values at every call."""
+    """Finite costs from a recipe. `remake(rows, cols)` gives the same tile at every call.
+
+    `remake_links(rows, cols)` gives the same values for the pairs (rows[k], cols[k]). A recipe
+    that has it lets the CPU pass keep a copy of the whole matrix, so give it only if one fits.
+    `remake_on_device` is `remake` for torch tensors, and works where its arguments are.
+    """
 
     shape: tuple[int, ...]
     remake: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    remake_links: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    remake_on_device: Callable[[Any, Any], Any] | None = None
 
     def take(self, rows: np.ndarray | slice) -> np.ndarray:
         if isinstance(rows, slice):
