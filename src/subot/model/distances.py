@@ -1,0 +1,134 @@
+"""Costs given as points."""
+
+import copy
+import re
+from typing import Any, Literal
+
+import numpy as np
+
+from subot.model.inputs import as_array, labels_of, listed, refuse_first
+from subot.model.metrics import Euclidean, GreatCircle, globe_points
+from subot.model.recipe import Formula, Recipe
+
+FORMULAS: dict[str, Formula] = {
+    "euclidean": Euclidean(),
+    "sqeuclidean": Euclidean(power=2),
+    "great_circle": GreatCircle(),
+}
+LARGEST_COORDINATE = 1e100  # squares, and their sums over all links, stay finite
+LARGEST_DEGREES = 90, 360
+
+
+class Distances:
+    """The distance from each origin to each destination, to use in place of a cost matrix.
+
+    Only the points are kept, and a fit works out each distance when it needs it.
+    `numpy.asarray` gives the whole matrix.
+
+    Parameters
+    ----------
+    origins, destinations
+        A row of coordinates for each point, or a vector for points on a line. The index of a data
+        frame labels the nodes, as it does in a cost frame. The points are copied.
+    metric
+        "euclidean"; "sqeuclidean", its square; or "great_circle", in km on a sphere of radius
+        6371 km, from latitude and longitude in degrees. They come in that order, unless a data
+        frame's columns are named otherwise.
+
+    Raises
+    ------
+    ValueError
+        If a coordinate is missing or off the globe, or the two sides differ in dimension.
+    """
+
+    dtype, ndim = np.dtype(np.float64), 2
+
+    def __init__(
+        self,
+        origins: Any,
+        destinations: Any,
+        metric: Literal["euclidean", "sqeuclidean", "great_circle"] = "euclidean",
+    ) -> None:
+        if not isinstance(metric, str) or metric not in FORMULAS:
+            raise ValueError(f"metric must be one of {listed(FORMULAS)}, but is {metric!r}")
+        read = _on_globe if metric == "great_circle" else _in_space
+        destinations = _with_columns_of(origins, destinations)
+        of_rows, of_cols = read(origins, "origins"), read(destinations, "destinations")
+        if len(of_rows) != len(of_cols):
+            raise ValueError(
+                f"origins have {len(of_rows)} coordinates each, but destinations have "
+                f"{len(of_cols)}. Give one row for each point"
+            )
+        self.metric = metric
+        self.node_labels = [labels_of(origins, 0), labels_of(destinations, 0)]
+        self.recipe = Recipe(FORMULAS[metric], of_rows, of_cols)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.recipe.shape
+
+    def reindex(self, labels: Any, axis: int) -> "Distances":
+        """The origins (axis 0) or destinations (axis 1) with these labels, in their order."""
+        places = [np.arange(size) for size in self.shape]
+        places[axis] = self.node_labels[axis].get_indexer(labels)
+        if (missing := places[axis] < 0).any():
+            raise ValueError(f"there are no points for {listed(np.asarray(labels)[missing])}")
+        chosen = copy.copy(self)
+        chosen.recipe, chosen.node_labels = self.recipe.among(*places), self.node_labels.copy()
+        chosen.node_labels[axis] = self.node_labels[axis][places[axis]]
+        return chosen
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        if copy is False:
+            raise ValueError("distances are not stored, so there is no matrix to share")
+        return np.asarray(self.recipe(*map(np.arange, self.shape)), dtype)
+
+    def __repr__(self) -> str:
+        rows, cols = self.shape
+        return f"Distances({rows:,} origins, {cols:,} destinations, metric={self.metric!r})"
+
+
+def _with_columns_of(origins: Any, destinations: Any) -> Any:
+    """Two frames that name the same coordinates are matched by name, and any others by position."""
+    ours, theirs = labels_of(origins, 1), labels_of(destinations, 1)
+    if ours is None or theirs is None or theirs.has_duplicates or set(ours) != set(theirs):
+        return destinations
+    return destinations[ours]
+
+
+def _in_space(points: Any, name: str) -> np.ndarray:
+    """A checked copy, with a row for each coordinate."""
+    on_a_line = _depth(points) == 1
+    values = as_array(points, name, 1 if on_a_line else 2)
+    labels = [labels_of(points, axis) for axis in range(values.ndim)]
+    rule = f"a coordinate must be a number within ±{LARGEST_COORDINATE:g}"
+    refuse_first(~(np.abs(values) <= LARGEST_COORDINATE), values, name, rule, *labels)
+    return np.array(values.T, order="C", ndmin=2)
+
+
+def _depth(points: Any) -> int:
+    try:
+        return np.ndim(points)
+    except ValueError:  # ragged, which `as_array` will say
+        return 2
+
+
+def _on_globe(points: Any, name: str) -> np.ndarray:
+    names = labels_of(points, 1)
+    if names is not None and len(names) == 2 and _longitude_comes_first(*map(str, names)):
+        points = points.iloc[:, ::-1]
+    degrees = _in_space(points, name)
+    if len(degrees) != 2:
+        raise ValueError(
+            f"{name} need a row of latitude and longitude for each point, but have "
+            f"{len(degrees)} coordinates each"
+        )
+    rule = "that is off the globe. Give degrees, and the latitude before the longitude"
+    labels = labels_of(points, 0), labels_of(points, 1)
+    refuse_first(np.abs(degrees.T) > LARGEST_DEGREES, degrees.T, name, rule, *labels)
+    return globe_points(degrees)
+
+
+def _longitude_comes_first(first: str, second: str) -> bool:
+    first, second = first.lower(), second.lower()
+    return (first, second) == ("x", "y") or bool(re.search("lon|lng", first) and "lat" in second)
