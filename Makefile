@@ -1,14 +1,20 @@
 PYTHON ?= python3
+DEVICE ?=
 BIN := .venv/bin
-SNAKEMAKE := $(BIN)/snakemake --cores all
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+REPRODUCE := $(BIN)/subot reproduce --cores all $(if $(DEVICE),--config 'device=$(DEVICE)')
+# torch is several GB on Linux, so only what uses it installs it.
+ENVIRONMENT := $(if $(DEVICE),.venv/installed-torch,.venv/installed)
 
-.PHONY: figures paper large test test-slurm lint benchmark calibration
+.PHONY: figures paper large condensation torch test test-slurm lint benchmark calibration
 
-figures: .venv/installed
-	$(SNAKEMAKE)
+figures: $(ENVIRONMENT)
+	@$(REPRODUCE)
 
-paper large: .venv/installed
-	$(SNAKEMAKE) --configfile config/$@.yaml
+paper large condensation: $(ENVIRONMENT)
+	@$(REPRODUCE) --configfile config/$@.yaml
+
+torch: .venv/installed-torch
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --ignore tests/slurm
@@ -20,6 +26,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
@@ -30,12 +37,16 @@ calibration: .venv/installed
 	$(BIN)/python -m benchmarks.calibration
 
 .venv/installed: envs/requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "subot needs Python 3.11 or later: set PYTHON")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
-	touch $@
+	@$(if $(wildcard $@),$(BIN)/python,$(PYTHON)) envs/check_platform.py
+	$(if $(wildcard $@),,$(PYTHON) -m venv .venv)
+	$(PIP) --requirement envs/requirements.txt
+	$(PIP) --no-deps --editable .
+	@touch $@
 
-.venv/installed-dev: .venv/installed envs/requirements-dev.txt
-	$(BIN)/python -m pip install --quiet --requirement envs/requirements-dev.txt
-	touch $@
+.venv/installed-torch: .venv/installed envs/requirements-torch.txt
+	$(PIP) --requirement envs/requirements-torch.txt
+	@touch $@
+
+.venv/installed-dev: .venv/installed-torch envs/requirements-dev.txt
+	$(PIP) --requirement envs/requirements-dev.txt
+	@touch $@

@@ -18,7 +18,7 @@ if (ROOT / "src" / "subot").is_dir():  # a checkout runs its own source
     PYTHON = f"PYTHONPATH={shlex.quote(str(ROOT/ 'src'))} {PYTHON}"
 
 from subot.study.planning import resources as needs
-from subot.study.planning.plan import SCENARIOS_OF_FIGURE, Plan, digest
+from subot.study.planning.plan import Plan, digest
 from subot.study.planning.settings import MAIN_SCENARIO, NAME_PATTERN, checked
 
 
@@ -135,31 +135,3 @@ def batch_runtime(wildcards, attempt):
 
 def single_runtime(wildcards, attempt):
     return attempt * needs.runtime_minutes(int(wildcards.size), 20, SETTINGS.solver)
-
-
-def scenario_tables(names, scenarios):
-    return [
-        f"{RESULTS}/scenarios/{scenario}/{name}.parquet" for scenario in scenarios for name in names
-    ]
-
-
-def main_tables():
-    if MAIN_SCENARIO not in SETTINGS.scenarios:
-        return []
-    return [*rules.fit_collapse.output, *rules.compare_laws.output]
-
-
-def figure_tables(wildcards):
-    """Just the tables that a figure shows, so that asking for it fits no other scenario."""
-    name, number = wildcards.figure, wildcards.figure[:4]
-    if name not in SCENARIOS_OF_FIGURE and not name.startswith("transition_"):
-        raise WorkflowError(f"there is no figure {name}")
-    if number in ("fig1", "fig2", "fig3"):
-        return rules.fit_examples.output
-    scenarios = SCENARIOS_OF_FIGURE.get(name, [name.removeprefix("transition_")])
-    shown = scenario_tables(["curves", "transitions", "scaling"], scenarios)
-    return shown + (main_tables() if number in ("fig5", "fig8") else [])
-
-
-def figure_files(names):
-    return [f"{RESULTS}/figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]

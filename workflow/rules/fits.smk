@@ -17,7 +17,7 @@ rule make_instances:
         python=python,
         settings=instance_settings,
     shell:
-        "{params.python} -m subot.jobs fitting.instances --settings {params.settings:q}"
+        "{params.python} -m subot.jobs instances.batch --settings {params.settings:q}"
         " --outputs {output:q} > {log:q} 2>&1"
 
 
@@ -84,7 +84,7 @@ rule make_cost_matrix:
         python=python,
         settings=cost_settings,
     shell:
-        "{params.python} -m subot.jobs fitting.cost_matrix --settings {params.settings:q}"
+        "{params.python} -m subot.jobs instances.cost_matrix --settings {params.settings:q}"
         " --outputs {output:q} > {log:q} 2>&1"
 
 
@@ -102,5 +102,5 @@ rule fit_examples:
         python=python,
         settings=settings_of("examples"),
     shell:
-        "{params.python} -m subot.jobs fitting.examples --settings {params.settings:q}"
+        "{params.python} -m subot.jobs examples.fit --settings {params.settings:q}"
         " --outputs {output:q} > {log:q} 2>&1"

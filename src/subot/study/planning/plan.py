@@ -14,6 +14,7 @@ from typing import Any
 import psutil
 
 from subot.study.planning import resources
+from subot.study.planning.figures import SCENARIOS_OF_FIGURE
 from subot.study.planning.settings import MAIN_SCENARIO, Settings
 
 PACKAGE = Path(__file__).parents[2]
@@ -27,16 +28,6 @@ CODE = {
     "analysis": _ANALYSIS_CODE,
     "figures": ("figures/*.py", "jobs/figures.py"),
     "networks": (*_SOLVER_CODE, "networks/**/*.py", "figures/network.py", "cli/*.py"),
-}
-SCENARIOS_OF_FIGURE = {
-    "fig1_optimal_transport": [],
-    "fig2_transport_plans": [MAIN_SCENARIO],
-    "fig3_weights": [MAIN_SCENARIO],
-    "fig4_transition": [MAIN_SCENARIO],
-    "fig5_collapse": [MAIN_SCENARIO],
-    "fig6_strengths": ["lognormal", "powerlaw"],
-    "fig7_beta_cost": ["beta_cost"],
-    "fig8_large_sizes": [MAIN_SCENARIO],
 }
 
 
