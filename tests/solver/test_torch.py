@@ -6,7 +6,8 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
 
 import subot
-from subot.solver.passes import devices, pass_torch
+from subot import optional
+from subot.solver.passes import pass_torch
 
 FAKE = torch.device("cpu", 7)
 
@@ -96,8 +97,8 @@ def test_a_device_without_float64_is_named():
 
 @pytest.mark.parametrize("options", [{"device": "cpu"}, {"solver": "sgd"}])
 def test_without_torch_the_message_says_how_to_install_it(options, monkeypatch):
-    monkeypatch.setattr(devices, "find_spec", lambda name: None)
-    with pytest.raises(ImportError, match="pip install torch"):
+    monkeypatch.setattr(optional, "find_spec", lambda name: None)
+    with pytest.raises(ImportError, match=r"pip install torch|make torch"):
         subot.fit(*problem(3), beta=1, **options)
 
 

@@ -1,10 +1,12 @@
 """Where costs come from: a stored matrix, or a recipe that remakes any rows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from subot.model.recipe import Recipe
 
 CHUNK_LINKS = 2**17  # a chunk of costs and its temporaries stay in the processor's cache
 TILE_WIDTH, TILE_LINKS = 2048, 2**17
@@ -48,31 +50,37 @@ class StoredCosts:
     def of_links(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         return self.matrix[rows, cols]
 
+    def among(self, rows: np.ndarray, cols: np.ndarray) -> "StoredCosts":
+        return StoredCosts(self.matrix[np.ix_(rows, cols)])
+
     def slabs(self, rows: np.ndarray) -> Iterator[Slab]:
         yield Slab(read_only(self.matrix), rows, rows, 0)
 
 
 @dataclass(frozen=True)
 class RemadeCosts:
-    """Finite costs from a recipe. `remake(rows, cols)` gives the same tile at every call.
+    """Finite costs that are worked out when they are needed."""
 
-    `remake_links(rows, cols)` gives the same values for the pairs (rows[k], cols[k]). A recipe
-    that has it lets the CPU pass keep a copy of the whole matrix, so give it only if one fits.
-    `remake_on_device` is `remake` for torch tensors, and works where its arguments are.
-    """
+    recipe: Recipe
+    storable: bool = False  # whether a pass may keep a copy of the whole matrix
 
-    shape: tuple[int, ...]
-    remake: Callable[[np.ndarray, np.ndarray], np.ndarray]
-    remake_links: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-    remake_on_device: Callable[[Any, Any], Any] | None = None
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.recipe.shape
 
     def take(self, rows: np.ndarray | slice) -> np.ndarray:
         if isinstance(rows, slice):
             rows = np.arange(*rows.indices(self.shape[0]))
-        return self.remake(rows, np.arange(self.shape[1]))
+        return self.recipe(rows, np.arange(self.shape[1]))
 
     def columns(self, cols: np.ndarray) -> np.ndarray:
-        return self.remake(np.arange(self.shape[0]), cols)
+        return self.recipe(np.arange(self.shape[0]), cols)
+
+    def of_links(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        return self.recipe.entries(rows, cols)
+
+    def among(self, rows: np.ndarray, cols: np.ndarray) -> "RemadeCosts":
+        return RemadeCosts(self.recipe.among(rows, cols), self.storable)
 
     def slabs(self, rows: np.ndarray) -> Iterator[Slab]:
         """Tiles that are still in the processor's cache when the pass reads them."""
@@ -82,7 +90,7 @@ class RemadeCosts:
             places = np.arange(part.size)
             for left in range(0, cols.size, TILE_WIDTH):
                 yield Slab(
-                    read_only(self.remake(part, cols[left : left + TILE_WIDTH])), places, part, left
+                    read_only(self.recipe(part, cols[left : left + TILE_WIDTH])), places, part, left
                 )
 
 

@@ -67,7 +67,7 @@ class Instance:
         return Recipe(IndependentDraws(law, self.size), of_rows[None], of_cols[None])
 
     def remade_costs(self) -> RemadeCosts:
-        return RemadeCosts((self.size, self.size), self.recipe())
+        return RemadeCosts(self.recipe(), storable=stores_costs(self.size))
 
     def cost_matrix(self) -> np.ndarray:
         costs = self.remade_costs()

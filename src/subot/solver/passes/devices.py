@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.util import find_spec
 
 import numpy as np
 
 from subot.model.costs import Costs
+from subot.optional import require_torch
 from subot.solver.passes.crew import default_threads
 from subot.solver.passes.interface import Passes
 from subot.solver.passes.pass_numba import NumbaPasses
@@ -22,11 +22,3 @@ def pass_maker(device: str | None, threads: int | None) -> PassMaker:
     from subot.solver.passes.pass_torch import TorchPasses, open_device
 
     return partial(TorchPasses, device=open_device(device))
-
-
-def require_torch(feature: str) -> None:
-    if find_spec("torch") is None:
-        raise ImportError(
-            f"{feature} needs PyTorch, which is not installed. Install it with "
-            "`pip install torch`, or install subot with its `torch` extra."
-        )
