@@ -1,7 +1,9 @@
 """Turns what a caller passes into checked float64 arrays, matched by label where there are any."""
 
 import sys
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,18 +12,13 @@ Labels = Sequence[Any] | None
 
 
 def as_array(values: Any, name: str, dimensions: int) -> np.ndarray:
-    """A C-ordered float64 array, which may share memory with `values` and is never written to."""
-    if hasattr(values, "detach"):  # a torch tensor
-        values = values.detach().cpu().double().numpy()
-    elif hasattr(values, "toarray"):  # a scipy sparse array
-        values = values.toarray()
-    elif isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(np.float64), np.nan)
+    """A C-ordered float64 array, which may share memory with `values` and is never written to.
+
+    Whatever marks a missing value becomes NaN: a mask, None, NaT or pandas' NA.
+    """
     try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        array = np.asarray(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+        array = _as_floats(values)
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be real numbers: {error}") from error
     if array.ndim != dimensions or array.size == 0:
         kind = "a matrix" if dimensions == 2 else "a vector"
@@ -29,16 +26,103 @@ def as_array(values: Any, name: str, dimensions: int) -> np.ndarray:
     return array
 
 
+def _as_floats(values: Any) -> np.ndarray:
+    if _is(values, "torch", "Tensor"):
+        values = values.detach().cpu().to_dense()
+        values = (values if values.is_complex() else values.double()).numpy(force=True)
+    elif _is_sparse(values):
+        values = values.toarray()
+    array, missing = np.asarray(values), None
+    if np.iscomplexobj(array):
+        raise TypeError("they are complex")
+    if array.dtype.kind in "mM":
+        missing = np.isnat(array)
+    elif array.dtype == object and (pandas := sys.modules.get("pandas")):
+        missing = pandas.isna(array)
+    if np.ma.is_masked(values):
+        missing = values.mask if missing is None else missing | values.mask
+    if missing is None:
+        return np.asarray(array, np.float64, order="C")
+    floats = np.full(array.shape, np.nan)
+    floats[~missing] = array[~missing].astype(np.float64)
+    return floats
+
+
+def as_costs(cost: Any, unstored: str | None = None) -> np.ndarray:
+    """`as_array` for costs. `unstored` says what the gaps of a sparse matrix mean."""
+    if unstored not in (None, "zero", "forbidden"):
+        raise ValueError(f"unstored must be 'zero' or 'forbidden', but is {unstored!r}")
+    matrix = as_array(cost, "cost", 2)
+    if unstored == "zero" or not _is_sparse(cost):
+        return matrix
+    gaps = np.ones(matrix.shape, bool)
+    gaps[_stored_places(cost)] = False
+    if unstored == "forbidden":
+        matrix[gaps] = np.inf
+    elif gaps.any():
+        warn(
+            f"cost is sparse, and its {np.count_nonzero(gaps):,} unstored entries count as links "
+            "that cost nothing. Pass unstored='forbidden' if they are no links, or unstored='zero'"
+        )
+    return matrix
+
+
+def _is_sparse(values: Any) -> bool:
+    if _is(values, "torch", "Tensor"):
+        return "sparse" in str(values.layout)
+    return _is(values, "scipy.sparse", "sparray") or _is(values, "scipy.sparse", "spmatrix")
+
+
+def _stored_places(matrix: Any) -> tuple[np.ndarray, ...]:
+    if _is(matrix, "torch", "Tensor"):
+        return tuple(matrix.detach().cpu().to_sparse_coo().coalesce().indices().numpy())
+    entries = matrix.tocoo()
+    return entries.row, entries.col
+
+
+def _is(values: Any, module: str, kind: str) -> bool:
+    """isinstance, with no import: a caller who holds such an object has imported its module."""
+    return isinstance(values, getattr(sys.modules.get(module), kind, ()))
+
+
+def flattened(values: Any) -> Any:
+    """A matrix of one column or one row as a vector, with its labels. Anything else as it is."""
+    if labels_of(values, 0) is None and labels_of(values, 1) is None:
+        with suppress(TypeError, ValueError, OverflowError):  # `as_array` will say why
+            values = _as_floats(values)
+    if len(shape := getattr(values, "shape", ())) != 2 or 1 not in shape:
+        return values
+    by_place = values.iloc if _is(values, "pandas", "DataFrame") else values
+    return by_place[:, 0] if shape[1] == 1 else by_place[0]
+
+
 def labels_of(values: Any, axis: int) -> Any:
-    """The pandas index along an axis, or None for anything but a series or a data frame."""
-    pandas = sys.modules.get("pandas")  # a caller with a data frame has imported it
-    if pandas and isinstance(values, pandas.Series | pandas.DataFrame) and axis < values.ndim:
-        return values.axes[axis]
-    return None
+    """The pandas index along an axis, or None if there are no labels."""
+    if _is(values, "pandas", "Series") or _is(values, "pandas", "DataFrame"):
+        return values.axes[axis] if axis < values.ndim else None
+    if _is(values, "xarray", "DataArray"):
+        return values.indexes.get(values.dims[axis]) if axis < values.ndim else None
+    return values.node_labels[axis] if hasattr(values, "node_labels") else None  # Distances
+
+
+def refuse_swapped_dimensions(cost: Any, row_strengths: Any, col_strengths: Any) -> None:
+    """xarray names its dimensions, and the names must not contradict the order."""
+    for axis, strengths in enumerate((row_strengths, col_strengths)):
+        if not (_is(cost, "xarray", "DataArray") and _is(strengths, "xarray", "DataArray")):
+            return
+        if cost.ndim != 2 or strengths.dims != (cost.dims[1 - axis],):
+            return
+    raise ValueError(
+        f"cost has dimensions {cost.dims}, but row_strengths run along {cost.dims[1]!r} and "
+        f"col_strengths along {cost.dims[0]!r}. Transpose the cost"
+    )
 
 
 def in_order_of(labels: Any, values: Any, name: str, axis: int = 0, spare: bool = False) -> Any:
     """`values` reordered to `labels`, if both have labels. `spare` allows it to have more."""
+    named_axes = _is(values, "xarray", "DataArray")
+    if named_axes and values.ndim == 2 and getattr(labels, "name", None) == values.dims[1 - axis]:
+        values = values.T
     own = labels_of(values, axis)
     if labels is None or own is None or labels.equals(own):
         return values
@@ -53,6 +137,8 @@ def in_order_of(labels: Any, values: Any, name: str, axis: int = 0, spare: bool 
             if len(found)
         ]
         raise ValueError(f"{name}: the labels do not match: {'; '.join(faults)}")
+    if named_axes:
+        return values.isel({values.dims[axis]: own.get_indexer(labels)})
     return values.reindex(labels, axis=axis)
 
 
@@ -84,3 +170,11 @@ def one_of(**given: Any) -> tuple[str, Any]:
     if len(chosen) != 1:
         raise ValueError(f"give exactly one of {', '.join(given)}")
     return chosen[0]
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("subot."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -7,7 +7,17 @@ import numpy as np
 
 from subot.jit import kernel
 from subot.model.costs import Costs, RemadeCosts, StoredCosts, read_only
-from subot.model.inputs import Labels, as_array, in_order_of, labels_of, refuse_first
+from subot.model.distances import Distances
+from subot.model.inputs import (
+    Labels,
+    as_array,
+    as_costs,
+    flattened,
+    in_order_of,
+    labels_of,
+    refuse_first,
+    refuse_swapped_dimensions,
+)
 from subot.model.support import TOTALS_TOLERANCE, find_blocks
 
 HUGE_COST = 1e15
@@ -34,11 +44,17 @@ class Problem:
     checksum: int | None  # of a cost matrix that the caller can still change
 
     @staticmethod
-    def of(cost: Any, row_strengths: Any, col_strengths: Any) -> "Problem":
+    def of(
+        cost: Any, row_strengths: Any, col_strengths: Any, unstored: str | None = None
+    ) -> "Problem":
+        row_strengths, col_strengths = flattened(row_strengths), flattened(col_strengths)
+        refuse_swapped_dimensions(cost, row_strengths, col_strengths)
         row_labels, col_labels = labels_of(cost, 0), labels_of(cost, 1)
         rows = _strengths(in_order_of(row_labels, row_strengths, "row_strengths"), "row_strengths")
         cols = _strengths(in_order_of(col_labels, col_strengths, "col_strengths"), "col_strengths")
-        costs = cost if isinstance(cost, RemadeCosts) else StoredCosts(as_array(cost, "cost", 2))
+        if isinstance(cost, Distances):
+            cost = RemadeCosts(cost.recipe)
+        costs = cost if isinstance(cost, Costs) else StoredCosts(as_costs(cost, unstored))
         _check_together(costs.shape, rows, cols)
         allowed = checksum = None
         if isinstance(costs, StoredCosts):
@@ -78,7 +94,7 @@ def split(
         if number[nodes[0]] < 0 or not (own_rows.size and own_cols.size):
             continue
         whole = nodes.size == number.size
-        own_costs = costs if whole else StoredCosts(costs.take(own_rows).take(own_cols, axis=1))
+        own_costs = costs if whole else costs.among(own_rows, own_cols)
         balance = rows[own_rows].sum() / cols[own_cols].sum()
         strengths = np.concatenate((rows[own_rows], cols[own_cols] * balance))
         blocks.append(Block(own_rows, own_cols, own_costs, strengths))

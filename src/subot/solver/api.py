@@ -88,10 +88,15 @@ def _couplings(values: Iterable[float], name: str) -> list[float]:
 
 
 def _fitter(
-    cost: Any, row_strengths: Any, col_strengths: Any, start: Any = None, **options: Any
+    cost: Any,
+    row_strengths: Any,
+    col_strengths: Any,
+    start: Any = None,
+    unstored: str | None = None,
+    **options: Any,
 ) -> Fitter:
     checked = Options(**options)
-    problem = Problem.of(cost, row_strengths, col_strengths)
+    problem = Problem.of(cost, row_strengths, col_strengths, unstored)
     if start is not None:
         if checked.solver != "sgd":
             raise ValueError("start is for solver='sgd'; use sweep to warm-start Newton")

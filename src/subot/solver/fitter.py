@@ -11,9 +11,10 @@ import numpy as np
 from subot.model.fit import Fit
 from subot.model.problem import Block, Problem
 from subot.model.solution import Solution
+from subot.optional import require_torch
 from subot.solver.exact.optimum import solve_optimum
 from subot.solver.newton.path import Path
-from subot.solver.passes.devices import pass_maker, require_torch
+from subot.solver.passes.devices import pass_maker
 
 
 class ConvergenceWarning(UserWarning):
