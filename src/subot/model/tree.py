@@ -15,11 +15,44 @@ def grow_forest(
     if it is at or under all its floors, so each link taken belongs to a minimum spanning tree of
     the whole graph. `label`, which names each component by one of its nodes, is updated in place.
     """
-    nodes = label.size
-    taken = np.empty(nodes, np.int64)
-    count = 0
-    live = np.arange(key.size).astype(np.uint32)
-    live_count = live.size
+    taken, live, count = np.empty(label.size, np.int64), np.empty(key.size, np.uint32), 0
+    # The lowest links join most nodes, after which most others fall away at the first look.
+    for ceiling in _low_key(key, label.size), np.inf:
+        live_count = 0
+        for link in range(key.size):
+            live[live_count] = link
+            live_count += (key[link] <= ceiling) & (label[row[link]] != label[col[link]])
+        count += _join(row, col, key, floor, label, live[:live_count], taken[count:])
+    return taken[:count]
+
+
+@kernel
+def _low_key(key: np.ndarray, nodes: int) -> float:
+    """A key with about one and a half links a node under it, or −∞ if the links are few."""
+    if key.size < 3 * nodes:
+        return -np.inf
+    sample, low = key[:: 1 + key.size // 100], np.inf
+    for value in sample:
+        below = 0
+        for other in sample:
+            below += other <= value
+        if below * key.size >= 1.5 * nodes * sample.size:
+            low = min(low, value)
+    return low
+
+
+@kernel
+def _join(
+    row: np.ndarray,
+    col: np.ndarray,
+    key: np.ndarray,
+    floor: np.ndarray,
+    label: np.ndarray,
+    live: np.ndarray,
+    taken: np.ndarray,
+) -> int:
+    """Borůvka's rounds on the `live` links. Returns how many it has put in `taken`."""
+    nodes, live_count, count = label.size, live.size, 0
     best, best_key = np.empty(nodes, np.int64), np.empty(nodes)
     while True:
         best[:] = -1
@@ -49,7 +82,7 @@ def grow_forest(
                     taken[count] = choice
                     count += 1
         if count == before:
-            return taken[:count]
+            return count
         for node in range(nodes):
             label[node] = label[label[node]]  # a parent is numbered lower, so it is already done
 

@@ -77,8 +77,7 @@ class Instance:
         return matrix
 
     def problem(self, row_strengths: np.ndarray, col_strengths: np.ndarray) -> Problem:
-        costs = self.cost_matrix() if stores_costs(self.size) else self.remade_costs()
-        return Problem.of(costs, row_strengths, col_strengths)
+        return Problem.of(self.remade_costs(), row_strengths, col_strengths)
 
     def _key(self, purpose: str) -> np.uint64:
         return stream_key(self.name, self.size, self.seed, purpose)

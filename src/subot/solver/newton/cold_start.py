@@ -3,8 +3,7 @@
 import numpy as np
 
 from subot.model.point import Point
-from subot.model.tree import single_nodes
-from subot.solver.passes.interface import Passes
+from subot.solver.passes.scanner import Scanner
 
 ROUNDS = 6
 GRID_POINTS = 48
@@ -32,10 +31,10 @@ def _match(strengths: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.exp(np.interp(np.log(strengths), np.log(sums), grid)) - least
 
 
-def cost_offsets(passes: Passes, rows: int, nodes: int) -> np.ndarray:
-    """Node terms u such that C_ij + u_i + u_j is never negative, and zero once at every node."""
-    offsets, label = np.zeros(nodes), single_nodes(nodes)
+def cost_offsets(scanner: Scanner, rows: int, nodes: int) -> np.ndarray:
+    """Node terms u such that C_ij + u_i + u_j has its least near zero at every node."""
+    offsets = np.zeros(nodes)
     for side in slice(rows), slice(rows, None):
-        cheapest = passes.select(Point.at(1.0, offsets), 1, label, np.arange(rows), np.inf)
+        cheapest = scanner.least_links(Point.at(1.0, offsets), 1)
         offsets[side] = -(cheapest.cost[side, 0] + offsets[cheapest.partner[side, 0]])
     return offsets

@@ -26,16 +26,17 @@ def correct(
     `known` is a feasible point nearby, whose rates stand in for those not yet to be trusted.
     """
     best = surveyed = None
-    mark, marked_at = np.inf, 0
+    mark, marked_at, leeway = np.inf, 0, 0.0
     mixer = Anderson(small.rows)
     for passes in range(1, most_passes + 1):
-        scan = scanner.rescan(surveyed, point) if surveyed else None
+        scan = scanner.rescan(surveyed, point, leeway) if surveyed else None
         if scan is None and (scan := (surveyed := scanner.scan(point))) is None:
             break
         if scan.error < (best.error if best else np.inf):
             best = scan
         if scan.error < mark / 2:
             mark, marked_at = scan.error, passes
+        leeway = max(0.4 * tol, 0.003 * scan.error)
         finished = scan.error <= tol or passes - marked_at >= PATIENCE
         if not finished:
             step = small.solve(scan.survey, scan.rates, _start(scan, known), tol)

@@ -156,7 +156,7 @@ class Path:
 
     @cached_property
     def _offsets(self) -> np.ndarray:
-        return cost_offsets(self.scanner.passes, self._rows, self._strengths.size)
+        return cost_offsets(self.scanner, self._rows, self._strengths.size)
 
     @cached_property
     def _cost_scale(self) -> float:

@@ -23,9 +23,9 @@ class Survey(NamedTuple):
         near: Links, row_sums: np.ndarray, col_mass: np.ndarray, col_stiffness: np.ndarray
     ) -> "Survey":
         """From the rows' (Σ w, Σ w²), and the columns' sums over each group of rows."""
+        coupling = col_stiffness.astype(np.float64)
         mass = np.concatenate((row_sums[0], col_mass.sum(axis=0)))
-        stiffness = np.concatenate((row_sums[1], col_stiffness.sum(axis=0)))
-        return Survey(near, mass, stiffness, col_stiffness.copy())
+        return Survey(near, mass, np.concatenate((row_sums[1], coupling.sum(axis=0))), coupling)
 
 
 class Shortlist(NamedTuple):

@@ -1,92 +1,64 @@
-"""The pass over all links on the CPU."""
+"""The pass over all links on the CPU, and which copies of the costs it keeps."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from subot.model.costs import Costs
-from subot.model.point import Links, Point, join_links
-from subot.solver.passes.crew import Crew
+from subot.model.costs import Costs, StoredCosts, row_chunks
+from subot.model.point import ZERO_BETA, Point
 from subot.solver.passes.interface import Shortlist, Survey
-from subot.solver.passes.select_kernels import merge_shortlists, select_slab
-from subot.solver.passes.sum_kernels import survey_slab, weigh_slab
+from subot.solver.passes.reader import Reader
+from subot.solver.passes.rough import RoughPasses
 
-LINKS_PER_THREAD = 2**18  # with fewer, waking a thread costs more than it saves
+LEAST_ROUGH_LINKS = 2**18  # a smaller matrix stays in the processor's cache as it is
+MOST_REMAKES = 2  # sums over costs that could be stored, before they are
 
 
 class NumbaPasses:
-    """Each thread takes the next free group of rows, so a slow core holds up no other.
+    """Exact passes, and rough ones on a float32 copy of the costs.
 
-    A group has its own sums, so neither the threads' number nor their timing changes a bit.
+    Of costs that can be remade it keeps at most one copy: float32, or float64 once the exact sums
+    are called for again and again.
     """
 
     def __init__(self, costs: Costs, groups: Sequence[np.ndarray], threads: int) -> None:
-        self._costs, self._groups = costs, groups
-        rows, cols = costs.shape
-        threads = max(1, min(threads, len(groups), rows * cols // LINKS_PER_THREAD))
-        self._crew = Crew(threads)
-        self._threads = threads
-        self._bands = np.array_split(np.arange(rows), len(groups))  # adjacent rows read faster
-        # Kept between passes, since fresh pages are slow to touch.
-        self._col_sums = np.empty((2, len(groups), cols))
-        self._near = [_room_for(0)] * threads
+        self._costs, self._reader = costs, Reader(costs.shape, groups, threads)
+        self._rough: RoughPasses | None = None
+        self._remakes = 0
+        may_copy = isinstance(costs, StoredCosts) or costs.storable
+        self._wants_rough = may_copy and costs.shape[0] * costs.shape[1] >= LEAST_ROUGH_LINKS
+        if may_copy and not self._wants_rough:
+            self._store()
 
     def survey(self, point: Point, limits: np.ndarray, capacity: int) -> Survey | None:
-        rows, cols = self._costs.shape
-        row_sums, (col_mass, col_stiffness) = np.zeros((2, rows)), self._col_sums
-        room = capacity + 8 * cols  # the kernel looks for overflow every eight rows
-        if self._near[0].row.size < room:
-            self._near = [_room_for(room) for _ in self._near]
-        free, parts = iter(range(len(self._groups))), {}
-
-        def survey_share(thread: int) -> int:
-            near, count = self._near[thread], 0
-            for group in free:
-                self._col_sums[:, group] = 0.0
-                start, sums = count, (*row_sums, col_mass[group], col_stiffness[group])
-                for slab in self._costs.slabs(self._groups[group]):
-                    count = survey_slab(*slab, *point, limits, *sums, *near, count, capacity)
-                    if count > capacity:
-                        return count
-                parts[group] = near.subset(slice(start, count))
-            return count
-
-        if sum(self._crew.run(survey_share)) > capacity:
-            return None
-        near = join_links([parts[group] for group in sorted(parts)])
-        return Survey.from_sums(near, row_sums, col_mass, col_stiffness)
+        return self._reader.survey(self._costs_to_sum(), point, limits, capacity)
 
     def weigh(self, point: Point) -> np.ndarray:
-        row_mass, col_mass = np.zeros(self._costs.shape[0]), self._col_sums[0]
-        col_mass[:] = 0.0
-        free = iter(range(len(self._groups)))
-
-        def weigh_share(_thread: int) -> None:
-            for group in free:
-                for slab in self._costs.slabs(self._bands[group]):
-                    weigh_slab(*slab, *point, row_mass, col_mass[group])
-
-        self._crew.run(weigh_share)
-        return np.concatenate((row_mass, col_mass.sum(axis=0)))
+        return self._reader.weigh(self._costs_to_sum(), point)
 
     def select(
         self, point: Point, length: int, label: np.ndarray, rows: np.ndarray, bar: float
     ) -> Shortlist:
-        # In sorted input every link would displace the one before it from a shortlist.
-        shares = np.array_split(rows[np.argsort(rows * 0.6180339887498949 % 1)], self._threads)
+        return self._reader.select(self._costs, point, length, label, rows, bar)
 
-        def select_share(thread: int) -> tuple[np.ndarray, Shortlist]:
-            rates, bars = np.full((label.size, length), np.inf), np.full(label.size, bar)
-            shortlist = Shortlist.empty(label.size, length)
-            for slab in self._costs.slabs(shares[thread]):
-                select_slab(*slab, self._costs.shape[0], *point, label, bars, rates, *shortlist)
-            return rates, shortlist
+    def rough(self, point: Point) -> RoughPasses | None:
+        """The float32 passes, if their range holds this point."""
+        too_brief = point.beta == ZERO_BETA and isinstance(self._costs, StoredCosts)
+        if self._wants_rough and not too_brief:
+            self._rough, self._wants_rough = RoughPasses(self._costs, self._reader), False
+        return self._rough if self._rough and self._rough.holds(point) else None
 
-        (rates, shortlist), *others = self._crew.run(select_share)
-        for other_rates, other in others:
-            merge_shortlists(rates, *shortlist, other_rates, *other)
-        return shortlist
+    def _costs_to_sum(self) -> Costs:
+        if not isinstance(self._costs, StoredCosts) and self._costs.storable:
+            self._remakes += 1
+            if self._remakes > MOST_REMAKES:
+                self._rough, self._wants_rough = None, False
+                self._store()
+        return self._costs
 
-
-def _room_for(links: int) -> Links:
-    return Links(np.empty(links, np.uint32), np.empty(links, np.uint32), np.empty(links))
+    def _store(self) -> None:
+        if not isinstance(self._costs, StoredCosts):
+            matrix = np.empty(self._costs.shape)
+            for rows in row_chunks(matrix.shape):
+                matrix[rows] = self._costs.take(rows)
+            self._costs = StoredCosts(matrix)

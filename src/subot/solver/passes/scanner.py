@@ -8,11 +8,13 @@ from subot.jit import kernel
 from subot.model.point import Links, Point, join_links
 from subot.model.tree import grow_forest, single_nodes
 from subot.solver.passes.interface import Passes, Shortlist, Survey, largest_share, near_mass
+from subot.solver.passes.rough import RATE_ERROR, ROUNDING, RoughPasses, rate_doubt
 from subot.solver.passes.shortlist import greatest_rates, moved_limits, renew
 
 NEAR_PER_NODE = 8, 32  # at least and at most: the dearer a pass, the more a long list pays
 ROOM = 3  # the near list may grow to this many times its intended length
 SAFE_MOVE = 0.24  # of a node's limit: rates over half the limit then stay positive
+MOST_SEARCHES = 48  # for the tree: an exact one halves the number of components
 SOFT = 0.015  # of the far Σ w² at both ends
 
 
@@ -23,7 +25,7 @@ class Scan(NamedTuple):
     limits: np.ndarray  # no unlisted link at a node has a lower rate
     rates: np.ndarray  # of the near links
     mass: np.ndarray  # Σ w at each node
-    error: float  # max |Σ w − s| / s, infinite if some rate is not positive
+    error: float  # at least max |Σ w − s| / s, and infinite if some rate is not positive
 
 
 class Scanner:
@@ -44,51 +46,77 @@ class Scanner:
         """Choose the near links anew. None if the point is far from feasible."""
         if self.shortlist is not None and (scan := self._survey(point, self.shortlist)):
             return scan
-        label, rows = single_nodes(point.fine.size), np.arange(self._rows)
-        self.shortlist = self.passes.select(point, self._length, label, rows, np.inf)
+        self.shortlist = self.least_links(point, self._length)
         # Tied rates can flood the list. Strict limits let no node bring in more than its share.
         return self._survey(point, self.shortlist) or self._survey(point, self.shortlist, True)
+
+    def least_links(self, point: Point, length: int) -> Shortlist:
+        """Each node's links of least rate, or within rounding of it."""
+        label, rows = single_nodes(point.fine.size), np.arange(self._rows)
+        rough = self._rough(point)
+        return (rough or self.passes).select(point, length, label, rows, np.inf)
 
     def scan_feasible(self, point: Point) -> Scan:
         """Scan a point known to have positive rates, however far it is from the solution."""
         if scan := self.scan(point):
             return scan
         tiny = np.full(point.fine.size, 1e-300)
-        scan = self._survey_within(point, tiny)
+        scan = self._survey_within(point, tiny, exact=True)
         if scan is None:
             raise FloatingPointError("β times the costs is too large for float64 to resolve")
         return scan
 
-    def rescan(self, surveyed: Scan, point: Point) -> Scan | None:
-        """Keep the near links and the Hessian of a scan at the same β. None if too far from it."""
+    def rescan(self, surveyed: Scan, point: Point, leeway: float) -> Scan | None:
+        """Keep the near links and the Hessian of a scan at the same β. None if too far from it.
+
+        Rounded costs are used if they put no more than `leeway` of any strength in doubt.
+        """
         move = (point.coarse - surveyed.point.coarse) + (point.fine - surveyed.point.fine)
-        limits = moved_limits(surveyed.limits, move, self._rows, SAFE_MOVE)
-        near = surveyed.survey.near
-        rates = point.rates(near)
-        if not (limits.min() > 0 and rates.min(initial=1.0) > 0):
+        limits, share = moved_limits(surveyed.limits, move, self._rows)
+        survey = surveyed.survey
+        rates = point.rates(survey.near)
+        least_rate = rates.min(initial=np.inf)
+        if not (share <= SAFE_MOVE and least_rate > 0):
             return None
-        mass = self.passes.weigh(point)
-        survey = surveyed.survey._replace(far_mass=mass - near_mass(near, rates, mass.size))
-        return Scan(point, survey, surveyed.listed, limits, rates, mass, self._error(mass))
+        mass, far_mass, doubt = near_mass(survey.near, rates, limits.size), None, 0.0
+        rough = self._rough(point)
+        if rough and 4 * ROUNDING * (depth := rough.depth(point)) < least_rate:
+            growth = 1 / (1 - 4 * share)  # of any far weight
+            bound = rough.doubt_of_far_mass(survey.far_mass, survey.far_stiffness, depth * growth)
+            if largest_share(bound, self._strengths) * growth <= leeway:
+                far_mass, doubt = rough.far_mass(point, survey.near), bound * growth
+        if far_mass is None:
+            far_mass = self.passes.weigh(point) - mass
+        mass += far_mass
+        survey = survey._replace(far_mass=far_mass)
+        return Scan(point, survey, surveyed.listed, limits, rates, mass, self._error(mass, doubt))
 
     def _survey(self, point: Point, shortlist: Shortlist, strict: bool = False) -> Scan | None:
         limits = greatest_rates(*point, *shortlist)
         if not strict:
             limits = np.maximum(limits, np.partition(limits, self._hubs)[self._hubs]) * (1 + 1e-15)
-        return self._survey_within(point, np.maximum(limits, self._least_limits))
+        return self._survey_within(point, np.maximum(limits, self._least_limits), exact=strict)
 
-    def _survey_within(self, point: Point, limits: np.ndarray) -> Scan | None:
-        survey = self.passes.survey(point, limits, ROOM * self._intended)
+    def _survey_within(self, point: Point, limits: np.ndarray, exact: bool) -> Scan | None:
+        rough, capacity = None if exact else self._rough(point), ROOM * self._intended
+        if rough and RATE_ERROR * (depth := rough.depth(point)) < 0.01 * limits.min():
+            survey = rough.survey(point, depth, limits, capacity)
+            doubt = rough.doubt_of_survey(survey, depth) if survey else 0.0
+        else:
+            survey, doubt = self.passes.survey(point, limits, capacity), 0.0
         if survey is None:
             return None
         listed, rates = survey.near, point.rates(survey.near)
         stiff = _absorb_soft_links(listed.row, listed.col, rates, limits, self._group, *survey[1:])
         survey, rates = survey._replace(near=listed.subset(stiff)), rates[stiff]
         mass = survey.far_mass + near_mass(survey.near, rates, limits.size)
-        return Scan(point, survey, listed, limits, rates, mass, self._error(mass))
+        return Scan(point, survey, listed, limits, rates, mass, self._error(mass, doubt))
 
-    def _error(self, mass: np.ndarray) -> float:
-        return largest_share(mass - self._strengths, self._strengths)
+    def _error(self, mass: np.ndarray, doubt: np.ndarray | float) -> float:
+        return largest_share(np.abs(mass - self._strengths) + doubt, self._strengths)
+
+    def _rough(self, point: Point) -> RoughPasses | None:
+        return self.passes.rough(point) if hasattr(self.passes, "rough") else None
 
     def tighten(self, near: Links, point: Point) -> None:
         """Refill the shortlists from the near links, by their rates at `point`."""
@@ -100,13 +128,16 @@ class Scanner:
 
     def tree(self, scan: Scan) -> Links:
         """The maximum spanning tree of w. Rows are searched again where near links fall short."""
-        label = single_nodes(scan.limits.size)
-        links, rates, floor = scan.listed, scan.point.rates(scan.listed), scan.limits
-        parts = []
-        while True:
-            parts.append(links.subset(grow_forest(links.row, links.col, rates, floor, label)))
+        point, label = scan.point, single_nodes(scan.limits.size)
+        links, rates, floor = scan.listed, point.rates(scan.listed), scan.limits
+        rough, parts = self._rough(point), []
+        for searches in range(MOST_SEARCHES):
+            taken = grow_forest(links.row, links.col, rates, floor, label)
+            parts.append(links.subset(taken))
             if not label.any():
                 return join_links(parts)
+            if searches and (not taken.size or searches > 8):
+                rough = None  # it cannot tell these rates apart
             crossing = np.flatnonzero(label[links.row] != label[links.col])
             links, rates = links.subset(crossing), rates[crossing]
             # The listed links give some tree. Only a link under its greatest rate can better it,
@@ -115,11 +146,19 @@ class Scanner:
             some_tree = grow_forest(links.row, links.col, rates, floor + np.inf, tentative)
             bar = np.inf if tentative.any() else rates[some_tree].max()
             rows = np.flatnonzero(scan.limits[: self._rows] < bar)
-            shortlist = self.passes.select(scan.point, 1, label, rows, bar)
-            floor = np.minimum(greatest_rates(*scan.point, *shortlist), bar)
-            found = shortlist.links()
+            if rough:
+                # The best link is proved by the gap to the second best.
+                depth = rough.depth(point)
+                shortlist = rough.select(point, 2, label, rows, bar + 2 * rate_doubt(bar, depth))
+                floor = greatest_rates(*point, *shortlist) * (1 - 2 * RATE_ERROR)
+                floor -= 4 * RATE_ERROR * depth
+            else:
+                shortlist = self.passes.select(point, 1, label, rows, bar)
+                floor = greatest_rates(*point, *shortlist)
+            floor, found = np.minimum(floor, bar), shortlist.links()
             links = join_links([links, found.subset(found.cost < np.inf)])
-            rates = scan.point.rates(links)
+            rates = point.rates(links)
+        raise FloatingPointError("the rates are not numbers, so they have no spanning tree")
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from subot.jit import kernel
-from subot.model.point import compiled_rate
+from subot.solver.passes.arithmetic import link_rate
 from subot.solver.passes.sum_kernels import find_marks, room_for_marks
 
 
@@ -38,7 +38,7 @@ def select_slab(
             _screen(beta, row_costs[start:stop], i, cols, coarse, fine, bar, label, marks)
             for found in range(find_marks(marks[: stop - start + (start - stop) % 8], marked)):
                 col, link_cost = cols.start + marked[found], row_costs[start + marked[found]]
-                r = compiled_rate(beta, link_cost, coarse[i] + coarse[col], fine[i] + fine[col])
+                r = link_rate(beta, link_cost, coarse[i] + coarse[col], fine[i] + fine[col])
                 if r < bar[i]:
                     bar[i] = _offer(rates, partner, cost, i, (r, col, link_cost))
                 if r < bar[col]:
@@ -62,7 +62,7 @@ def _screen(
     row_coarse, row_fine, row_bar, row_label = coarse[i], fine[i], bar[i], label[i]
     coarse, fine, bar, label = coarse[cols], fine[cols], bar[cols], label[cols]
     for j in range(costs.size):
-        r = compiled_rate(beta, costs[j], row_coarse + coarse[j], row_fine + fine[j])
+        r = link_rate(beta, costs[j], row_coarse + coarse[j], row_fine + fine[j])
         marks[j] = ((r < row_bar) | (r < bar[j])) & (label[j] != row_label)
 
 

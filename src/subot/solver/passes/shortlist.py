@@ -23,8 +23,12 @@ def greatest_rates(
 
 
 @kernel
-def moved_limits(limits: np.ndarray, move: np.ndarray, rows: int, safe: float) -> np.ndarray:
-    """What is sure of the far rates after a `move` of the multipliers. Zero if it is not `safe`.
+def moved_limits(
+    limits: np.ndarray,
+    move: np.ndarray,
+    rows: int,
+) -> tuple[np.ndarray, float]:
+    """What is sure of the far rates after a `move`, and its greatest share of any limit.
 
     A far rate was at least max(limit_i, limit_j), and has changed by move_i + move_j.
     """
@@ -42,12 +46,11 @@ def moved_limits(limits: np.ndarray, move: np.ndarray, rows: int, safe: float) -
         else:
             share = max(share, abs(move[node] + gauge) / limits[node])
             least_col = min(least_col, move[node])
-    moved = np.zeros(move.size)
-    if share <= safe:
-        for node in range(move.size):
-            shifted = limits[node] + move[node] + (least_col if node < rows else least_row)
-            moved[node] = max(shifted, limits[node] * (1 - 2 * share))
-    return moved
+    moved = np.empty(move.size)
+    for node in range(move.size):
+        shifted = limits[node] + move[node] + (least_col if node < rows else least_row)
+        moved[node] = max(shifted, limits[node] * (1 - 2 * share))
+    return moved, share
 
 
 @kernel

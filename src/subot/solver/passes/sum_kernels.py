@@ -1,7 +1,8 @@
 """The CPU's sums over a slab of the cost matrix.
 
 Rows go eight at a time, as two fours. They share each load and store of a column, and keep eight
-streams from memory in flight, which is twice as fast as row by row.
+streams from memory in flight, which is twice as fast as row by row. The arithmetic has the type of
+the multipliers, float64 or float32.
 """
 
 from typing import NamedTuple
@@ -9,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from subot.jit import add_square, inlined_kernel, kernel, summing_kernel
-from subot.model.point import compiled_rate
+from subot.jit import inlined_kernel, kernel, summing_kernel
+from subot.solver.passes.arithmetic import link_rate, multiply_add
 
 Four = tuple[float, float, float, float]
-ZEROS = (0.0, 0.0, 0.0, 0.0)
+# Constants are float32, so that they leave either type as it is.
+ZERO, ONE, INFINITY = np.float32(0), np.float32(1), np.float32(np.inf)
+BITS = tuple(np.float32(2**k) for k in range(5))
+GREATEST_RATE = 1e100  # stands for a forbidden link's where two rates are multiplied
 
 
 class Node(NamedTuple):
@@ -44,7 +48,7 @@ def weigh_slab(
     for start in range(0, rows.size, 8):
         upper = _four_rows(places, rows, start, coarse, fine, fine)
         lower = _four_rows(places, rows, start + 4, coarse, fine, fine)
-        upper_mass = lower_mass = ZEROS
+        upper_mass = lower_mass = _zeros(coarse)
         for j in range(col_mass.size):
             col = Node(j, col_coarse[j], col_fine[j], 0.0)
             upper_w = _inverses(_rates(matrix, beta, upper, col))
@@ -82,7 +86,7 @@ def survey_slab(
     for start in range(0, rows.size, 8):
         upper = _four_rows(places, rows, start, coarse, fine, limits)
         lower = _four_rows(places, rows, start + 4, coarse, fine, limits)
-        upper_mass = lower_mass = upper_stiffness = lower_stiffness = ZEROS
+        upper_mass = lower_mass = upper_stiffness = lower_stiffness = _zeros(coarse)
         for j in range(col_mass.size):
             col = Node(j, col_coarse[j], col_fine[j], col_limits[j])
             upper_w, upper_near = _far_weights(_rates(matrix, beta, upper, col), upper, col)
@@ -92,7 +96,7 @@ def survey_slab(
             lower_stiffness = _plus_squares(lower_stiffness, lower_w)
             col_mass[j] += _total(upper_w) + _total(lower_w)
             col_stiffness[j] = _add_squares(_add_squares(col_stiffness[j], upper_w), lower_w)
-            marks[j] = np.int32(upper_near + 16.0 * lower_near)
+            marks[j] = np.int32(upper_near + BITS[4] * lower_near)
         _add_to_rows(row_mass, rows, start, upper_mass + lower_mass)
         _add_to_rows(row_stiffness, rows, start, upper_stiffness + lower_stiffness)
         for found in range(find_marks(marks, marked)):
@@ -138,11 +142,18 @@ def _four_rows(
     limits: np.ndarray,
 ) -> FourRows:
     def row(k: int) -> Node:
-        if k < rows.size:
-            return Node(places[k], coarse[rows[k]], fine[rows[k]], limits[rows[k]])
-        return Node(places[0], 0.0, np.inf, 0.0)  # padding, which weighs nothing
+        real = k < rows.size  # padding weighs nothing
+        k = min(k, rows.size - 1)
+        i = rows[k]
+        return Node(places[k], coarse[i] if real else INFINITY, fine[i], limits[i])
 
     return row(start), row(start + 1), row(start + 2), row(start + 3)
+
+
+@kernel
+def _zeros(like: np.ndarray) -> Four:
+    zero = like.dtype.type(0)
+    return zero, zero, zero, zero
 
 
 @kernel
@@ -155,7 +166,7 @@ def _add_to_rows(sums: np.ndarray, rows: np.ndarray, start: int, values: tuple[f
 def _rates(matrix: np.ndarray, beta: float, rows: FourRows, col: Node) -> Four:
     def rate(row: Node) -> float:
         cost = matrix[row.place, col.place]
-        return compiled_rate(beta, cost, row.coarse + col.coarse, row.fine + col.fine)
+        return link_rate(beta, cost, row.coarse + col.coarse, row.fine + col.fine)
 
     return rate(rows[0]), rate(rows[1]), rate(rows[2]), rate(rows[3])
 
@@ -169,16 +180,23 @@ def _far_weights(rates: Four, rows: FourRows, col: Node) -> tuple[Four, float]:
 
     def weigh(r: float, row: Node, bit: float) -> tuple[float, float]:
         near = r < (row.limit if row.limit > col.limit else col.limit)
-        return 0.0 if near else 1.0 / r, bit if near else 0.0
+        return ZERO if near else ONE / r, bit if near else ZERO
 
-    (w0, near0), (w1, near1) = weigh(rates[0], rows[0], 1.0), weigh(rates[1], rows[1], 2.0)
-    (w2, near2), (w3, near3) = weigh(rates[2], rows[2], 4.0), weigh(rates[3], rows[3], 8.0)
+    (w0, near0), (w1, near1) = weigh(rates[0], rows[0], BITS[0]), weigh(rates[1], rows[1], BITS[1])
+    (w2, near2), (w3, near3) = weigh(rates[2], rows[2], BITS[2]), weigh(rates[3], rows[3], BITS[3])
     return (w0, w1, w2, w3), (near0 + near1) + (near2 + near3)
 
 
-@kernel
+@inlined_kernel
 def _inverses(r: Four) -> Four:
-    return 1.0 / r[0], 1.0 / r[1], 1.0 / r[2], 1.0 / r[3]
+    """Division is the slowest step, so two links share one: 1/a = b/(ab)."""
+
+    def both(a: float, b: float) -> tuple[float, float]:
+        a, b = a if a < GREATEST_RATE else GREATEST_RATE, b if b < GREATEST_RATE else GREATEST_RATE
+        shared = 1.0 / (a * b)
+        return b * shared, a * shared
+
+    return both(r[0], r[1]) + both(r[2], r[3])
 
 
 @summing_kernel
@@ -193,10 +211,11 @@ def _plus(sums: Four, w: Four) -> Four:
 
 @summing_kernel
 def _plus_squares(sums: Four, w: Four) -> Four:
-    first, second = add_square(sums[0], w[0]), add_square(sums[1], w[1])
-    return first, second, add_square(sums[2], w[2]), add_square(sums[3], w[3])
+    first, second = multiply_add(w[0], w[0], sums[0]), multiply_add(w[1], w[1], sums[1])
+    return first, second, multiply_add(w[2], w[2], sums[2]), multiply_add(w[3], w[3], sums[3])
 
 
 @summing_kernel
 def _add_squares(total: float, w: Four) -> float:
-    return add_square(add_square(add_square(add_square(total, w[0]), w[1]), w[2]), w[3])
+    total = multiply_add(w[1], w[1], multiply_add(w[0], w[0], total))
+    return multiply_add(w[3], w[3], multiply_add(w[2], w[2], total))
