@@ -1,48 +1,188 @@
+import dataclasses
+import shutil
+
 import numpy as np
 import pytest
 import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from oracles import problem
+from pretend_gpu import FAKE, PretendGpu
 from torch.overrides import TorchFunctionMode
-from torch.utils._pytree import tree_leaves
 
 import subot
 from subot import optional
-from subot.solver.passes import pass_torch
+from subot.model.costs import RemadeCosts, StoredCosts
+from subot.model.distances import Distances
+from subot.model.metrics import Euclidean
+from subot.model.point import Point
+from subot.solver.passes import pass_torch, torch_kernels
+from subot.study.distributions import Scenario
+from subot.study.instances import Instance
 
-FAKE = torch.device("cpu", 7)
+CPU = torch.device("cpu")
 
 
-class PretendGpu(TorchFunctionMode):
-    """Treats tensors made on `FAKE` as a GPU's: they mix with no host data, and need `.cpu()`."""
+def recipe_of(size, distribution, **parameters):
+    if distribution == "great_circle":
+        places = np.random.default_rng(0).uniform(-80, 80, (2, size, 2))
+        return Distances(*places, "great_circle").recipe
+    cost = {"distribution": distribution, **parameters}
+    scenario = Scenario(cost=cost, strengths={"distribution": "uniform"})
+    return Instance("own", scenario, size, 0).recipe()
 
-    def __init__(self):
-        super().__init__()
-        self.sent = self.fetched = 0
 
-    def __torch_function__(self, function, types, args=(), kwargs=None):
-        kwargs, name = kwargs or {}, function.__name__
-        operands = [
-            x for x in tree_leaves((args, kwargs)) if isinstance(x, torch.Tensor | np.ndarray)
-        ]
-        places = {
-            getattr(x, "on_gpu", False) for x in operands if isinstance(x, np.ndarray) or x.dim()
-        }
-        on_gpu = any(getattr(x, "on_gpu", False) for x in operands)
-        assert len(places) < 2, f"{name} mixes host and device"
-        assert not (on_gpu and name in ("numpy", "__array__")), (
-            "a device tensor was read as an array"
-        )
-        result = function(*args, **kwargs)
-        if name == "cpu":
-            self.fetched += result.numel()
-            return result.clone()
-        if kwargs.get("device") == FAKE:
-            self.sent += sum(x.size for x in operands if isinstance(x, np.ndarray))
-            on_gpu = True
-        for tensor in tree_leaves(result):
-            if isinstance(tensor, torch.Tensor):
-                tensor.on_gpu = on_gpu
-        return result
+def matrix_of(recipe):
+    return recipe(*map(np.arange, recipe.shape))
+
+
+@pytest.fixture
+def as_on_a_gpu(monkeypatch):
+    """A GPU's pieces, and the plain kernels, which take the most operations."""
+    monkeypatch.setattr(pass_torch, "PLAIN_PIECE_ON_CPU", pass_torch.PIECE_ON_GPU)
+    monkeypatch.setattr(pass_torch.COMPILER, "works", False)
+
+
+def check_passes(costs, matrix, groups, seed=0):
+    """Hold each kind of pass to sums and sorts of the whole matrix of rates."""
+    random, (rows, cols) = np.random.default_rng(seed), matrix.shape
+    groups = np.array_split(random.permutation(rows), groups)
+    point = Point.at(3 / matrix[np.isfinite(matrix)].mean(), random.uniform(0.1, 1, rows + cols))
+    rates, limits = point.rates_of(matrix, slice(rows)), random.uniform(0, 2, rows + cols)
+    near = rates < np.maximum.outer(limits[:rows], limits[rows:])
+    passes = pass_torch.TorchPasses(costs, groups, CPU)
+
+    def by_node(values):
+        return np.concatenate((values.sum(axis=1), values.sum(axis=0)))
+
+    assert not near.any() or passes.survey(point, limits, near.sum() - 1) is None
+    survey, far = passes.survey(point, limits, near.sum()), np.where(near, 0, 1 / rates)
+    assert sorted(zip(*survey.near, strict=True)) == [
+        (i, rows + j, matrix[i, j]) for i, j in np.argwhere(near)
+    ]
+    np.testing.assert_allclose(survey.far_mass, by_node(far), rtol=1e-12)
+    np.testing.assert_allclose(survey.far_stiffness, by_node(far**2), rtol=1e-12)
+    np.testing.assert_allclose(survey.coupling, [(far[g] ** 2).sum(0) for g in groups], rtol=1e-12)
+    np.testing.assert_allclose(passes.weigh(point), by_node(1 / rates), rtol=1e-12)
+
+    label, searched = random.integers(4, size=rows + cols), random.random(rows) < 0.7
+    counted = (label[:rows, None] != label[rows:]) & searched[:, None] & (rates < 2.5)
+    offered = np.pad(np.where(counted, rates, np.inf), (0, 3), constant_values=np.inf)
+    wanted = np.vstack((np.sort(offered)[:rows, :3], np.sort(offered.T)[:cols, :3]))
+    found = point.rates(passes.select(point, 3, label, np.flatnonzero(searched), 2.5).links())
+    np.testing.assert_array_equal(np.sort(found.reshape(-1, 3)), wanted)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(
+    st.integers(4, 70),
+    st.integers(1, 40),
+    st.integers(1, 4),
+    st.sampled_from([1, 300, 1000, 10**6]),
+    st.sampled_from(["stored", "kept", "remade"]),
+)
+def test_every_cut_into_pieces_gives_the_dense_answer(rows, cols, groups, piece, kind):
+    recipe = recipe_of(70, "power", a=3).among(np.arange(rows), np.arange(cols))
+    matrix = matrix_of(recipe)
+    costs = StoredCosts(matrix) if kind == "stored" else RemadeCosts(recipe, kind == "kept")
+    if kind == "stored":
+        matrix[0, 0] = np.inf
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pass_torch, "PLAIN_PIECE_ON_CPU", piece)
+        patch.setattr(pass_torch, "FUSED_PIECE_ON_CPU", piece)
+        check_passes(costs, matrix, groups, seed=rows)
+
+
+@pytest.mark.skipif(not shutil.which("g++"), reason="torch.compile needs a C++ compiler")
+def test_the_fused_kernels_give_the_dense_answer(monkeypatch):
+    monkeypatch.setattr(pass_torch, "FUSED_FROM", 0)
+    monkeypatch.setattr(pass_torch, "COMPILER", torch_kernels.Compiler())
+    recipe = recipe_of(150, "uniform").among(np.arange(150), np.arange(101))
+    check_passes(RemadeCosts(recipe), matrix_of(recipe), groups=2)
+    assert pass_torch.COMPILER.works
+
+
+def test_without_a_compiler_the_pass_says_so_once_and_runs_plain(monkeypatch):
+    def broken(*arguments):
+        raise RuntimeError("no working C++ compiler")
+
+    monkeypatch.setattr(torch, "compile", lambda kernel, **options: broken)
+    monkeypatch.setattr(pass_torch, "FUSED_FROM", 0)
+    monkeypatch.setattr(pass_torch, "COMPILER", torch_kernels.Compiler())
+    matrix = problem(40, 30)[0]
+    with pytest.warns(UserWarning, match="no working C") as said:
+        check_passes(StoredCosts(matrix), matrix, groups=2)
+    assert len(said) == 1
+
+
+@pytest.mark.parametrize(
+    ("cost", "within"),
+    [
+        ({"distribution": "uniform"}, 0),
+        ({"distribution": "uniform", "low": 0.3, "high": 7}, 0),
+        ({"distribution": "points", "power": 2, "dimension": 3, "space": "torus"}, 0),
+        ({"distribution": "points"}, 1e-15),
+        ({"distribution": "points", "power": 0.7}, 1e-15),
+        ({"distribution": "size_root"}, 1e-15),
+        ({"distribution": "power", "a": 3}, 1e-15),
+        ({"distribution": "powerlaw", "exponent": 3}, 1e-15),
+        ({"distribution": "exponential"}, 1e-15),
+        ({"distribution": "lognormal", "minimum": 0.5}, 1e-14),
+        ({"distribution": "great_circle"}, 1e-13),
+    ],
+    ids=str,
+)
+def test_torch_makes_the_hosts_costs_to_the_bit_but_for_library_functions(cost, within):
+    recipe = recipe_of(200, **cost)
+    data = map(torch.from_numpy, (recipe.row_data, recipe.col_data))
+    made = torch_kernels.costs_of(recipe.formula, *data).numpy()
+    np.testing.assert_allclose(made, matrix_of(recipe), rtol=within, atol=0)
+
+
+class OffOnTheDevice(Euclidean):
+    def broadcast(self, of_rows, of_cols, xp):
+        return super().broadcast(of_rows, of_cols, xp) * (1 if xp is np else 1 + 2e-15)
+
+
+@pytest.mark.parametrize("storable", [False, True])
+def test_a_fit_meets_the_true_costs_where_the_device_rounds_them_otherwise(storable):
+    recipe, ones = recipe_of(100, "points"), np.ones(100)
+    costs = RemadeCosts(dataclasses.replace(recipe, formula=OffOnTheDevice()), storable)
+    weights = subot.fit(costs, ones, ones, beta_hat=1e7, tol=1e-11, device="cpu").weights
+    np.testing.assert_allclose([weights.sum(axis=0), weights.sum(axis=1)], 1, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "storable"), [("size_root", True), ("great_circle", False)]
+)
+def test_a_pass_takes_few_operations_and_two_waits(distribution, storable, as_on_a_gpu):
+    size, nodes = 4096, np.arange(8192)
+    recipe, point = recipe_of(size, distribution), Point.at(1.0, np.ones(2 * size))
+    limits = np.full(2 * size, 2 + np.quantile(recipe(nodes[:9], nodes[:size]), 0.002))
+    with PretendGpu() as gpu:
+        groups = np.split(nodes[:size], 16)
+        passes = pass_torch.TorchPasses(RemadeCosts(recipe, storable), groups, FAKE)
+        for run in (
+            lambda: passes.survey(point, limits, 100 * size).near,
+            lambda: passes.weigh(point),
+            lambda: passes.select(point, 8, nodes, nodes[:size], np.inf),
+        ):
+            gpu.operations = gpu.waits = 0
+            run()
+            assert 10 <= gpu.operations <= 40
+            assert 1 <= gpu.waits <= 2
+
+
+@pytest.mark.parametrize("storable", [False, True])
+def test_what_crosses_the_bus_grows_like_the_size(storable, as_on_a_gpu):
+    def per_node(size):
+        costs, ones = RemadeCosts(recipe_of(size, "uniform"), storable), np.ones(size)
+        with PretendGpu() as gpu:
+            fit = subot.fit(costs, ones, ones, beta_hat=2, device=FAKE)
+        assert fit.mst_share == pytest.approx(subot.fit(costs, ones, ones, beta_hat=2).mst_share)
+        return (gpu.sent + gpu.fetched) / size
+
+    assert 0 < per_node(1024) < 2 * per_node(256)  # L² would make it four times
 
 
 @pytest.mark.parametrize(
@@ -60,9 +200,8 @@ def test_the_torch_pass_gives_the_numba_answer(cost, shape):
         assert other.mst_share == pytest.approx(numba.mst_share, abs=1e-9)
 
 
-def test_host_and_device_never_mix_and_the_costs_go_over_once(monkeypatch):
-    monkeypatch.setattr(pass_torch, "MARKS_PER_SYNC", 200_000)
-    case = problem(900, strengths="equal")
+def test_host_and_device_never_mix_and_stored_costs_go_over_once():
+    case = problem(896, strengths="equal")
     with PretendGpu() as gpu:
         fit = subot.fit(*case, beta_hat=2, device=FAKE)
     assert fit.mst_share == pytest.approx(subot.fit(*case, beta_hat=2).mst_share)
@@ -71,11 +210,17 @@ def test_host_and_device_never_mix_and_the_costs_go_over_once(monkeypatch):
 
 
 def test_the_pretend_gpu_catches_a_tensor_left_on_the_host(monkeypatch):
-    monkeypatch.setattr(
-        pass_torch.TorchPasses, "_upload", lambda self, array: torch.as_tensor(array)
-    )
+    monkeypatch.setattr(pass_torch.TorchPasses, "_send", lambda self, array: torch.tensor(array))
     with PretendGpu(), pytest.raises(AssertionError, match="mixes host and device"):
         subot.fit(*problem(20), beta=1, device=FAKE)
+
+
+def test_the_pretend_gpu_counts_work_waits_and_transfers():
+    with PretendGpu() as gpu:
+        values = torch.ones(6).to(device=FAKE)  # a blocking copy
+        total = float((values + 1).view(2, 3)[0].sum())
+        values[values > 0].nonzero().cpu()
+    assert (total, gpu.operations, gpu.waits, gpu.sent, gpu.fetched) == (6, 8, 5, 6, 6)
 
 
 @pytest.mark.parametrize("device", ["cuda:99", "abacus", "meta"])

@@ -1,0 +1,90 @@
+"""What torch does to one piece of the cost matrix, written once to run plain or fused.
+
+`of_rows` and `of_cols` hold three numbers for each node: the coarse and the fine part of its
+multiplier, and its limit or its label. Columns are summed over *bands* of eight rows only. Such a
+sum unrolls, so a fused kernel reads the piece in the order of memory.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from subot.model.recipe import Formula
+
+BAND = 8  # rows, whose near links fit in the bits of a byte
+COMPILER_OPTIONS: dict[str, Any] = {
+    "unroll_reductions_threshold": BAND + 1,
+    "realize_reads_threshold": 64,  # work the weights out twice, rather than store them
+    "realize_acc_reads_threshold": 256,
+    "emulate_precision_casts": True,  # or a GPU would fuse β·C + t, and round it unlike the host
+    "compile_threads": 1,  # or each job would start a pool of compilers
+}
+
+
+def costs_of(formula: Formula, of_rows: Tensor, of_cols: Tensor) -> Tensor:
+    return formula.broadcast(of_rows[:, :, None], of_cols[:, None, :], torch)
+
+
+def weigh(cost: Tensor, beta: Tensor, of_rows: Tensor, of_cols: Tensor) -> tuple[Tensor, Tensor]:
+    """Σ w over each row, and over each band of each column."""
+    weights = _rates(cost, beta, of_rows, of_cols).reciprocal_()
+    return weights.sum(1), _bands(weights).sum(1)
+
+
+def survey(
+    cost: Tensor, beta: Tensor, of_rows: Tensor, of_cols: Tensor, bits: Tensor
+) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor], Tensor]:
+    """The far links' Σ w and Σ w² by row and by band, and each band's near links as bits."""
+    rates = _rates(cost, beta, of_rows, of_cols)
+    near = rates < torch.maximum(of_rows[2, :, None], of_cols[2])
+    weights = rates.reciprocal_().masked_fill_(near, 0.0)
+    squares = weights * weights
+    return (
+        (weights.sum(1), squares.sum(1)),
+        (_bands(weights).sum(1), _bands(squares).sum(1)),
+        torch.where(_bands(near), bits, 0.0).sum(1),
+    )
+
+
+def crossing_rates(cost: Tensor, beta: Tensor, of_rows: Tensor, of_cols: Tensor) -> Tensor:
+    """The rates, made infinite between two nodes of one label."""
+    within = of_rows[2, :, None] == of_cols[2]
+    return _rates(cost, beta, of_rows, of_cols).masked_fill_(within, torch.inf)
+
+
+def _rates(cost: Tensor, beta: Tensor, of_rows: Tensor, of_cols: Tensor) -> Tensor:
+    rates = beta * cost
+    for part in 0, 1:  # coarse, then fine: the order of `model.point.rate`
+        rates += of_rows[part, :, None] + of_cols[part]
+    return rates
+
+
+def _bands(values: Tensor) -> Tensor:
+    return values.view(-1, BAND, values.shape[1])
+
+
+class Compiler:
+    """Runs kernels fused by `torch.compile`, and plain from the first time that it fails."""
+
+    def __init__(self) -> None:
+        self.works = True
+        self._fused: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        if self.works:
+            try:
+                if kernel not in self._fused:
+                    self._fused[kernel] = torch.compile(
+                        kernel, dynamic=True, options=COMPILER_OPTIONS
+                    )
+                return self._fused[kernel](*arguments)
+            except torch.cuda.OutOfMemoryError:
+                raise
+            except Exception as error:  # a missing C++ compiler or Triton, an old torch, a bug
+                self.works = False
+                reason = str(error).partition("\n")[0][:200]
+                warnings.warn(f"torch.compile failed, so passes are slower: {reason}", stacklevel=2)
+        return kernel(*arguments)
