@@ -4,7 +4,7 @@ import platform
 import sys
 
 PYTHONS = ((3, 11), (3, 12), (3, 13))
-OLDEST = {"Linux": (2, 28), "Darwin": (14,)}  # of glibc and of macOS
+OLDEST = {"Linux": (2, 28), "Darwin": (12,)}  # of glibc and of macOS
 MACHINES = {"Linux": ("x86_64", "aarch64"), "Darwin": ("arm64",)}
 
 
@@ -18,7 +18,7 @@ def objection(python, system, machine, release):
     numbers = tuple(int(part) for part in release.split(".") if part.isdigit())
     if machine not in MACHINES.get(system, ()) or numbers < OLDEST[system]:
         return (
-            "the pins need Linux with glibc 2.28 or later (x86-64 or ARM), or macOS 14 or later on "
+            "the pins need Linux with glibc 2.28 or later (x86-64 or ARM), or macOS 12 or later on "
             f"Apple silicon, and this is {system} {machine} {release or '(no glibc)'}. "
             "`pip install .` may find other versions that work here"
         )

@@ -2,8 +2,10 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -24,6 +26,7 @@ class Study:
     overlay: dict
     checkout: Path = ROOT
     environment: dict = field(default_factory=dict)
+    by_reproduce: bool = False  # as `make` runs it, and not by plain `snakemake`
 
     @property
     def results(self):
@@ -33,17 +36,11 @@ class Study:
         self.folder.mkdir(exist_ok=True)
         (self.folder / "overlay.yaml").write_text(yaml.safe_dump(self.overlay | changes))
         cores = [] if {"--cores", "--profile"} & set(arguments) else ["--cores", "2"]
-        command = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            *arguments,
-            *cores,
-            "--configfile",
-            "overlay.yaml",
-        ]
+        program = ["snakemake", "--snakefile", self.checkout / "Snakefile"]
+        if self.by_reproduce:
+            program = ["subot", "reproduce"]
         return subprocess.Popen(
-            [*command, "--snakefile", self.checkout / "Snakefile"],
+            [sys.executable, "-m", *program, *arguments, *cores, "--configfile", "overlay.yaml"],
             cwd=self.folder,
             env=os.environ | self.environment,
             text=True,
@@ -56,16 +53,40 @@ class Study:
         assert bool(process.returncode) == fails, output[-6000:]
         return output
 
+    def wait_for(self, pattern, process):
+        while not list(self.results.glob(pattern)):
+            assert process.poll() is None, f"the run ended before there was {pattern}"
+            time.sleep(0.01)
+
+    def batches(self):
+        """Each file of fits, by its path in the results folder."""
+        paths = sorted(self.results.glob("fits/*/*/*/*.parquet"))
+        return {path.relative_to(self.results): pd.read_parquet(path) for path in paths}
+
     def table(self, name):
         return pd.read_parquet(self.results / "tables" / f"{name}.parquet")
+
+
+def copy_of_checkout(folder):
+    for part in "src", "workflow", "config", "envs":
+        shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "Snakefile", folder)
+    return folder
+
+
+def append(path, text):
+    with path.open("a", encoding="utf-8") as file:
+        file.write(text)
+
+
+def assert_same_batches(one, other):
+    ones, others = one.batches(), other.batches()
+    assert list(ones) == list(others) != []
+    for path in ones:
+        pd.testing.assert_frame_equal(ones[path], others[path], rtol=0, atol=1e-9)
 
 
 def jobs(output):
     """How many jobs of each rule a run or a dry run has."""
     stats = output.partition("Job stats:")[2].partition("total")[0]
     return {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", stats, re.MULTILINE)}
-
-
-def assert_same_tables(one, other):
-    for name in "fits", "curves", "transitions", "scaling":
-        pd.testing.assert_frame_equal(one.table(name), other.table(name), rtol=0, atol=1e-9)

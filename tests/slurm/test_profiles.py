@@ -5,7 +5,7 @@ import socket
 import subprocess
 
 import pytest
-from runs import MICRO, ROOT, TINY, Study, assert_same_tables, jobs
+from runs import MICRO, ROOT, Study, append, assert_same_batches, copy_of_checkout
 
 pytestmark = pytest.mark.skipif(
     socket.gethostname() != "testnode", reason="needs `make test-slurm`"
@@ -18,33 +18,64 @@ QUICK = (
 )
 
 
-def submit(study, profile, target, **changes):
-    """Run through a shipped profile. Return the output, and what SLURM knows of the new jobs."""
-
-    def known():
-        shown = subprocess.check_output(["scontrol", "--oneliner", "show", "job"], text=True)
-        found = [dict(re.findall(r"(\S+?)=(\S*)", line)) for line in shown.splitlines()]
-        return {job["JobId"]: job for job in found if job}
-
-    before = known()
-    output = study.run(target, "--profile", ROOT / "profiles" / profile, *QUICK, **changes)
-    return output, [job for number, job in known().items() if number not in before]
+def known_jobs():
+    shown = subprocess.check_output(["scontrol", "--oneliner", "show", "job"], text=True)
+    found = [dict(re.findall(r"(\S+?)=(\S*)", line)) for line in shown.splitlines()]
+    return {job["JobId"]: job for job in found if job}
 
 
-def test_the_tiny_study_gives_the_local_tables(tmp_path):
-    local, cluster = Study(tmp_path / "local", TINY), Study(tmp_path / "cluster", TINY)
-    with local.start("transitions", "--quiet", "all") as beside:
-        output, submitted = submit(cluster, "slurm", "transitions")
-    assert beside.returncode == 0
-    assert_same_tables(local, cluster)
-    assert len(submitted) == jobs(output)["fit"] == 12
-    assert {(job["JobState"], job["NumCPUs"]) for job in submitted} == {("COMPLETED", "1")}
-    assert len({job["MinMemoryNode"] for job in submitted}) > 1
+def submit(study, profile, *arguments, meanwhile=lambda: None):
+    """Run through a shipped profile. Return the exit code, the output, and the new SLURM jobs."""
+    before = known_jobs()
+    with study.start(*arguments, "--profile", ROOT / "profiles" / profile, *QUICK) as process:
+        study.wait_for("logs/instances/*/*/*/*", process)
+        meanwhile()
+        output = process.communicate()[0]
+    new = [job for number, job in known_jobs().items() if number not in before]
+    return process.returncode, output, new
+
+
+def test_the_cluster_gives_the_local_fits_though_source_and_config_are_edited(tmp_path):
+    overlay = MICRO | {"sizes": [12, 200]}
+    local = Study(tmp_path / "local", overlay)
+    cluster = Study(tmp_path / "cluster", overlay, checkout=copy_of_checkout(tmp_path))
+
+    def edit():
+        for module in "study/ladder.py", "study/planning/plan.py":
+            append(tmp_path / "src/subot" / module, "raise SystemExit('edited')\n")
+        append(cluster.folder / "overlay.yaml", "tolerance: 1.0e-9\n")
+
+    code, output, submitted = submit(cluster, "slurm", "curves", meanwhile=edit)
+    assert code == 0, output
+    local.run("fits")
+    assert_same_batches(local, cluster)
+    assert [(job["JobState"], job["NumCPUs"]) for job in submitted] == [("COMPLETED", "1")] * 2
+    assert len({job["MinMemoryNode"] for job in submitted}) == 2
     assert not any("TresPerJob" in job for job in submitted)
 
 
-def test_only_fits_ask_for_a_gpu_and_one_each(tmp_path):
-    _, (job,) = submit(Study(tmp_path / "run", MICRO), "slurm-gpu", "transitions", device="cpu")
-    assert job["Comment"].startswith("rule_fit_")
-    assert re.fullmatch(r"gres[:/]gpu:1", job["TresPerJob"])
-    assert job["JobState"] == "COMPLETED"
+def test_an_edit_of_the_rules_stops_the_run_and_the_terminal_says_why(tmp_path):
+    study = Study(tmp_path / "run", MICRO, checkout=copy_of_checkout(tmp_path))
+
+    def edit():
+        append(tmp_path / "workflow/rules/fits.smk", "\nEDITED = True\n")
+
+    code, output, _ = submit(study, "slurm", "fits", "--retries", "0", meanwhile=edit)
+    assert code
+    assert "rules were edited during the run" in output
+    assert not study.batches()
+
+
+def test_only_large_fits_ask_for_a_gpu_and_they_use_it(tmp_path):
+    overlay = MICRO | {"sizes": [12, 16], "gpu_from_size": 16}
+    study = Study(tmp_path, overlay, by_reproduce=True)
+    arguments = "fits", "--retries", "0", "--keep-going", "--set-resources", "fit:runtime=60"
+    code, output, submitted = submit(study, "slurm-gpu", *arguments)
+    small, large = sorted(submitted, key=lambda job: "TresPerJob" in job)
+    assert ("TresPerJob" in small, small["JobState"]) == (False, "COMPLETED")
+    assert re.fullmatch(r"gres[:/]gpu:1", large["TresPerJob"])
+    assert large["TimeLimit"] == "01:00:00"
+    assert "Fits of L = 16 run on cuda" in output
+    # The GPU is a fake, so the job gets as far as opening it.
+    assert code
+    assert re.search(r"device: cuda.*\n +error: .*cuda", output), output

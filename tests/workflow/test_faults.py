@@ -2,53 +2,65 @@ import os
 import re
 import resource
 import signal
-import subprocess
-import time
 
 import pytest
-from runs import MICRO, Study, assert_same_tables
+from runs import MICRO, Study, assert_same_batches
 
-SLOW = MICRO | {"sizes": [400], "seeds": 8, "batch": 4, "checkpoint_seconds": 0}
-
-
-def kill_when(study, pattern):
-    popen = {"start_new_session": True, "stdout": subprocess.DEVNULL}
-    with study.start("transitions", "--nolock", "--cores", "1", popen=popen) as process:
-        while not list(study.results.glob(pattern)):
-            assert process.poll() is None, f"the run ended before there was {pattern}"
-            time.sleep(0.005)
-        os.killpg(process.pid, signal.SIGKILL)
+SLOW = MICRO | {"sizes": [300], "seeds": 4, "batch": 2, "checkpoint_seconds": 0}
 
 
-def test_a_run_killed_again_and_again_ends_with_the_same_tables(tmp_path):
-    whole, killed = Study(tmp_path / "whole", SLOW), Study(tmp_path / "killed", SLOW)
-    whole.run("transitions")
-    kill_when(killed, "instances/*/*/*/seeds*")
-    kill_when(killed, "fits/*/*/*/seeds*.npz")
-    kill_when(killed, "logs/summarise/*")
-    assert any(
-        "resuming after" in log.read_text() for log in killed.results.glob("logs/fits/*/*/*/*")
-    )
-    finished = {path: path.stat().st_mtime_ns for path in killed.results.glob("fits/*/*/*/seeds*")}
-    killed.run("transitions", "--nolock")
-    assert finished == {path: path.stat().st_mtime_ns for path in finished}
-    assert_same_tables(whole, killed)
+def start_alone(study):
+    def as_from_a_terminal():
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    return study.start("fits", "--cores", "1", popen={"preexec_fn": as_from_a_terminal})
+
+
+def test_a_run_stopped_again_and_again_simply_goes_on_to_the_same_fits(tmp_path):
+    whole = Study(tmp_path / "whole", SLOW)
+    stopped = Study(tmp_path / "stopped", SLOW, by_reproduce=True)
+    whole.run("fits")
+
+    with start_alone(stopped) as process:
+        stopped.wait_for("logs/instances/*/*/*/*", process)
+        os.killpg(process.pid, signal.SIGINT)
+        output = process.communicate()[0]
+    assert (process.returncode, "Interrupted." in output) == (130, True), output
+    assert not re.search("Traceback|failed", output), output
+
+    with start_alone(stopped) as process:
+        stopped.wait_for("fits/*/*/*/seeds*.npz", process)
+        os.killpg(process.pid, signal.SIGSTOP)
+        try:
+            assert "cannot be locked" in stopped.run("fits", fails=True)  # it is still alive
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+
+    assert list(stopped.folder.glob(".snakemake/locks/*"))
+    assert re.search(r"Ran \d jobs", stopped.run("fits"))
+    logs = [log.read_text() for log in stopped.results.glob("logs/fits/*/*/*/*")]
+    assert any("resuming after" in log for log in logs)
+    assert all(log.startswith("device: the CPU") for log in logs)
+    assert_same_batches(whole, stopped)
 
 
 def test_a_truncated_result_is_named_and_makes_no_table(tmp_path):
-    study = Study(tmp_path, MICRO)
+    study = Study(tmp_path, MICRO, by_reproduce=True)
     study.run("fits")
     (batch,) = study.results.glob("fits/*/*/*/*")
     batch.write_bytes(batch.read_bytes()[:-100])
-    assert f"{batch.relative_to(tmp_path)} is damaged" in study.run("transitions", fails=True)
+    output = study.run("transitions", fails=True)
+    assert f"{batch.relative_to(tmp_path)} is damaged" in output
+    assert len(output.splitlines()) < 12
+    assert "Error in rule" in (tmp_path / re.search("Full log: (.*)", output)[1]).read_text()
     assert not list(study.results.glob("tables/*"))
 
 
 def test_a_write_that_runs_out_of_room_is_named_and_leaves_nothing(tmp_path):
     study = Study(tmp_path, MICRO | {"sizes": [300], "keep_multipliers": 3})
-    study.run("instances")
     little_room = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000,) * 2)}
-    output = study.run("transitions", fails=True, popen=little_room)
+    output = study.run("fits", fails=True, popen=little_room)
     assert re.search(r"could not write results/multipliers/\S+parquet: File too large", output)
     assert not [path for path in study.results.glob("[fmt]*/**/*") if path.is_file()]
 

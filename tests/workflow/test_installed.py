@@ -7,7 +7,8 @@ import zipfile
 
 import pandas as pd
 import pytest
-from runs import ROOT
+import yaml
+from runs import MICRO, ROOT
 
 
 @pytest.fixture(scope="module")
@@ -44,31 +45,12 @@ def test_reproduce_starts_jobs_at_once_on_a_cold_cache_and_writes_nothing_in_the
     site, tmp_path
 ):
     installed = set(site.rglob("*"))
-    overlay = (
-        "sizes=[12]",
-        "seeds=2",
-        "batch=1",
-        "scenarios={lognormal: null, powerlaw: null, beta_cost: null}",
-    )
-    (tmp_path / "mine.yaml").write_text("\n".join(line.replace("=", ": ") for line in overlay))
-    configs = "--configfile", "config/tiny.yaml", "mine.yaml"
-    python(
-        site,
-        tmp_path,
-        tmp_path / "cache",
-        "-m",
-        "subot",
-        "reproduce",
-        "fits",
-        "--cores",
-        "2",
-        *configs,
-    )
-    assert [len(pd.read_parquet(path)) for path in tmp_path.glob("results/fits/*/*/*/*")] == [
-        21,
-        21,
-    ]
-    assert list(tmp_path.glob("cache/subot/*/*/*.nbi"))
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(MICRO | {"seeds": 2, "batch": 1}))
+    arguments = "instances", "--cores", "2", "--configfile", "config/tiny.yaml", "mine.yaml"
+    python(site, tmp_path, tmp_path / "cache", "-m", "subot", "reproduce", *arguments)
+    made = sorted(tmp_path.glob("results/instances/*/*/*/*"))
+    assert [pd.read_parquet(path)["seed"].item() for path in made] == [0, 1]
+    assert list(tmp_path.glob("cache/subot/*.kernel"))
     assert set(site.rglob("*")) == installed
 
 

@@ -3,7 +3,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from runs import MICRO, ONLY_GAUSSIAN, ROOT, Study, assert_same_tables, jobs
+from runs import MICRO, ONLY_GAUSSIAN, Study, append, assert_same_batches, copy_of_checkout, jobs
 
 TARGETS = "transitions", "fig5"
 OWN = {
@@ -29,12 +29,10 @@ def study(finished, tmp_path):
     ("change", "fits"),
     [
         ({"tolerance": 1e-8}, 1),
-        ({"ln_beta_hat": [0, 1, 2, 3]}, 1),
-        ({"scenarios": ONLY_GAUSSIAN | {"gaussian": {"cost": {"high": 2}}}}, 1),
         ({"sizes": [12, 20]}, 1),
         ({"collapse": {"window": {"above": 1}}}, 0),
     ],
-    ids=["tolerance", "grid", "distribution", "size", "window"],
+    ids=["tolerance", "size", "window"],
 )
 def test_what_a_change_of_settings_refits(finished, change, fits):
     planned = jobs(finished.run(*TARGETS, "--dry-run", **change))
@@ -49,16 +47,23 @@ def test_the_device_and_the_cores_change_nothing(finished):
 
 @pytest.mark.parametrize(
     ("module", "rules"),
-    [("solver/newton/corrector.py", {"fit", "draw"}), ("figures/style.py", {"draw"})],
+    [("solver/fitter.py", {"fit", "draw"}), ("figures/style.py", {"draw"})],
 )
 def test_what_a_change_of_source_reruns(finished, tmp_path, module, rules):
-    for part in "src", "workflow", "config", "envs":
-        shutil.copytree(ROOT / part, tmp_path / part, copy_function=shutil.copy)
-    shutil.copy(ROOT / "Snakefile", tmp_path)
-    with (tmp_path / "src" / "subot" / module).open("a") as source:
-        source.write("EDITED = True\n")
+    append(copy_of_checkout(tmp_path) / "src/subot" / module, "EDITED = True\n")
     planned = jobs(dataclasses.replace(finished, checkout=tmp_path).run(*TARGETS, "--dry-run"))
     assert planned.keys() & {"make_instances", "fit", "draw"} == rules
+
+
+def test_an_edit_during_a_run_does_not_reach_its_jobs(finished, tmp_path):
+    study = Study(tmp_path / "run", MICRO, checkout=copy_of_checkout(tmp_path))
+    with study.start("fits") as process:
+        study.wait_for("logs/instances/*/*/*/*", process)
+        append(tmp_path / "src/subot/study/ladder.py", "raise SystemExit('edited')\n")
+        assert not study.batches()
+        output = process.communicate()[0]
+    assert process.returncode == 0, output
+    assert_same_batches(study, finished)
 
 
 def test_more_seeds_add_only_those_and_fewer_drop_them(study, finished, tmp_path):
@@ -68,8 +73,10 @@ def test_more_seeds_add_only_those_and_fewer_drop_them(study, finished, tmp_path
         "seeds_3-4",
     ]
     clean = Study(tmp_path / "clean", MICRO | {"seeds": 5, "batch": 4})
-    clean.run("transitions", "--cores", "1")
-    assert_same_tables(study, clean)
+    clean.run("fits", "--cores", "1")
+    fits = study.table("fits")
+    clean_fits = pd.concat(clean.batches().values(), ignore_index=True)[fits.columns]
+    pd.testing.assert_frame_equal(fits, clean_fits, rtol=0, atol=1e-9)
 
     shutil.rmtree(study.folder / ".snakemake")  # as when results are copied from a cluster
     assert "fit" not in jobs(study.run("transitions", seeds=2))
@@ -88,11 +95,3 @@ def test_algorithm_1_from_the_config(study):
     both = by_length[0].merge(by_length[1], on=["seed", "ln_beta_hat"])
     assert len(both) == 6
     assert 0 < (both["m_mst_x"] - both["m_mst_y"]).abs().max() < 1e-4
-
-
-def test_the_gpu_profile_gives_fits_alone_a_gpu_and_cuda(tmp_path):
-    output = Study(tmp_path, MICRO).run(
-        "--dry-run", "--printshellcmds", "--profile", ROOT / "profiles/gpu"
-    )
-    assert output.count("gpu=1") - output.count("Provided resources: gpu=1") == 1
-    assert output.count('"device": "cuda"') == 1

@@ -1,34 +1,9 @@
-import json
-import shlex
-import sys
-from pathlib import Path
-
 from snakemake.exceptions import WorkflowError
 
-ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
-ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+from subot.study.planning.settings import MAIN_SCENARIO, NAME_PATTERN
 
-# Jobs run the Python that runs Snakemake, unless conda gives them another.
-uses_conda = any(
-    method.name == "CONDA" for method in workflow.deployment_settings.deployment_method
-)
-PYTHON = "python" if uses_conda else shlex.quote(sys.executable)
-if (ROOT / "src" / "subot").is_dir():  # a checkout runs its own source
-    sys.path.insert(0, str(ROOT / "src"))
-    PYTHON = f"PYTHONPATH={shlex.quote(str(ROOT/ 'src'))} {PYTHON}"
-
-from subot.study.planning import resources as needs
-from subot.study.planning.plan import Plan, digest
-from subot.study.planning.settings import MAIN_SCENARIO, NAME_PATTERN, checked
-
-
-def plan_for(config):
-    # A profile that gives the fits a GPU should see it used, whatever --config replaces.
-    asks_for_gpu = "gpu" in workflow.resource_settings.overwrite_resources.get("fit", {})
-    try:
-        return Plan(checked(({"device": "cuda"} if asks_for_gpu else {}) | config))
-    except ValueError as error:
-        sys.exit(f"error: {error}")
+ENVIRONMENT = "../../envs/environment.yaml"
+TORCH_ENVIRONMENT = "../../envs/environment-torch.yaml"
 
 
 def stamp(stage):
@@ -95,43 +70,8 @@ def cost_settings(wildcards):
 # Snakemake reruns nothing for a change in a param that takes `input`. That suits these two, since
 # neither the interpreter's path nor the device changes a result.
 def python(wildcards, input):
-    return f"{PYTHON} -P"
+    return PYTHON
 
 
-def run_options(wildcards, input):
-    return json.dumps(PLAN.run_options())
-
-
-def room_for(what, needed_mb):
-    """No input files. As an input function, it refuses before any job starts."""
-    try:
-        PLAN.check_memory(what, needed_mb, runs_here=not workflow.non_local_exec)
-    except ValueError as error:
-        sys.exit(f"error: {error}")
-    return []
-
-
-def room_for_fit(wildcards):
-    return room_for(f"L={wildcards.size}", fit_memory(wildcards, attempt=1))
-
-
-def room_for_matrix(wildcards):
-    return room_for(f"the cost matrix of L={wildcards.size}", matrix_memory(wildcards, attempt=1))
-
-
-def fit_memory(wildcards, attempt):
-    return attempt * PLAN.memory_mb(int(wildcards.size))
-
-
-def matrix_memory(wildcards, attempt):
-    return attempt * needs.stored_matrix_job_mb(int(wildcards.size))
-
-
-def batch_runtime(wildcards, attempt):
-    size = int(wildcards.size)
-    fits = len(batch_seeds(wildcards)) * len(SETTINGS.grid_at(size))
-    return attempt * needs.runtime_minutes(size, fits, SETTINGS.solver)
-
-
-def single_runtime(wildcards, attempt):
-    return attempt * needs.runtime_minutes(int(wildcards.size), 20, SETTINGS.solver)
+def run_options(wildcards, input, resources):
+    return json.dumps(PLAN.run_options() | {"device": device_of(resources)})

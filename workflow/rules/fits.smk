@@ -5,7 +5,7 @@ SINGLE = "{scenario}/L{size}/seed{seed}/ln_beta_hat_{ln_beta_hat}"
 
 rule make_instances:
     input:
-        room_for_fit,
+        ready_for("fit"),
     output:
         f"{RESULTS}/instances/{BATCH}.parquet",
     log:
@@ -30,9 +30,10 @@ rule fit:
     log:
         f"{RESULTS}/logs/fits/{BATCH}.log",
     conda:
-        ENVIRONMENT
+        fit_environment("fit")
     threads: SETTINGS.threads
     resources:
+        gpu=gpu_request,
         mem_mb=fit_memory,
         runtime=batch_runtime,
     params:
@@ -47,15 +48,16 @@ rule fit:
 
 rule fit_single:
     input:
-        room_for_fit,
+        ready_for("fit_single"),
     output:
         f"{RESULTS}/single/{SINGLE}.parquet",
     log:
         f"{RESULTS}/logs/single/{SINGLE}.log",
     conda:
-        ENVIRONMENT
+        fit_environment("fit_single")
     threads: SETTINGS.threads
     resources:
+        gpu=gpu_request,
         mem_mb=fit_memory,
         runtime=single_runtime,
     params:

@@ -1,6 +1,6 @@
 TARGETS = {
-    "instances": [PLAN.instances_of(batch) for batch in PLAN.batches()],
-    "fits": PLAN.batches(),
+    "instances": lambda wildcards: [PLAN.instances_of(batch) for batch in PLAN.batches()],
+    "fits": lambda wildcards: PLAN.batches(),
     "curves": rules.join_scenarios.output.curves,
     "transitions": rules.join_scenarios.output.transitions,
     "scaling": [rules.join_scenarios.output.scaling, *main_tables()],
@@ -45,7 +45,7 @@ rule reference:
         ENVIRONMENT
     params:
         python=python,
-        settings=json.dumps({"config": config}),
+        settings=json.dumps({"config": CONFIG}, default=str),
     shell:
         "{params.python} -m subot.jobs reference.refresh --settings {params.settings:q}"
         " --inputs {input:q} > {log:q} 2>&1"

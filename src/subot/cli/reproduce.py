@@ -1,7 +1,5 @@
 """`subot reproduce`: the paper's workflow, from any folder."""
 
-import os
-import sys
 from pathlib import Path
 
 import typer
@@ -14,20 +12,15 @@ def reproduce(context: typer.Context) -> None:
     """Run the paper's workflow here, writing to results/. All arguments go to Snakemake.
 
     The shipped configs and profiles have their usual paths, as in
-    `subot reproduce --cores all --configfile config/paper.yaml`.
+    `subot reproduce --cores all --configfile config/paper.yaml`. Add `--printshellcmds`
+    for Snakemake's own output in place of the progress bar.
     """
     root = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
     arguments = [_located(argument, root) for argument in context.args]
-    if not any(
-        argument.startswith(("-c", "--cores", "-j", "--jobs", "--profile"))
-        for argument in arguments
-    ):
-        arguments += ["--cores", "all"]
-    snakefile = root / "workflow" / "Snakefile"
-    # In place of this process, so that signals reach Snakemake.
-    os.execv(
-        sys.executable, [sys.executable, "-m", "snakemake", f"--snakefile={snakefile}", *arguments]
-    )
+    from subot.cli.running.session import run
+
+    snakefile = f"--snakefile={root / 'workflow' / 'Snakefile'}"
+    raise typer.Exit(run([snakefile, *arguments], defaults=root / "config" / "config.yaml"))
 
 
 def _located(argument: str, root: Path) -> str:

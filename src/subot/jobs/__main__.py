@@ -2,12 +2,15 @@
 
 import argparse
 import json
+import os
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from subot.jobs import Job
+from subot.study.planning import gpus
 
 
 def _read_json(path: str) -> Any:
@@ -15,6 +18,12 @@ def _read_json(path: str) -> Any:
         return json.loads(Path(path).read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         sys.exit(f"error: {path} is damaged ({error}). Delete it and run again")
+
+
+def _describe(device: str | None) -> str:
+    if gpus.is_gpu(device) and "CUDA_VISIBLE_DEVICES" in os.environ:
+        return f"{device} (CUDA_VISIBLE_DEVICES={os.environ['CUDA_VISIBLE_DEVICES']})"
+    return device or "the CPU"
 
 
 def main() -> None:
@@ -28,8 +37,15 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=1)
     arguments = vars(parser.parse_args())
     module, function = arguments.pop("name").split(".")
+    job = Job(**arguments)
+    device = job.options.get("device")
     try:
-        getattr(import_module(f"subot.jobs.{module}"), function)(Job(**arguments))
+        with gpus.least_busy() if device == "cuda" else nullcontext():
+            if "device" in job.options:
+                print(f"device: {_describe(device)}", flush=True)
+            getattr(import_module(f"subot.jobs.{module}"), function)(job)
+    except KeyboardInterrupt:
+        sys.exit("interrupted")
     except (ValueError, OSError, ImportError) as error:
         sys.exit(f"error: {error}")
 

@@ -16,64 +16,45 @@ import psutil
 from subot.study.planning import resources
 from subot.study.planning.figures import SCENARIOS_OF_FIGURE
 from subot.study.planning.settings import MAIN_SCENARIO, Settings
-
-PACKAGE = Path(__file__).parents[2]
-_INSTANCE_CODE = ("study/generator.py", "study/distributions.py", "study/instances.py")
-_SOLVER_CODE = ("jit.py", "model/*.py", "solver/**/*.py", "study/ladder.py", *_INSTANCE_CODE)
-_ANALYSIS_CODE = ("study/**/*.py", "tables.py", "jobs/analysis.py")
-CODE = {
-    "instances": _INSTANCE_CODE,
-    "fits": _SOLVER_CODE,
-    "examples": (*_SOLVER_CODE, "study/examples.py"),
-    "analysis": _ANALYSIS_CODE,
-    "figures": ("figures/*.py", "jobs/figures.py"),
-    "networks": (*_SOLVER_CODE, "networks/**/*.py", "figures/network.py", "cli/*.py"),
-}
+from subot.study.planning.source import Source
 
 
 def digest(settings: Any) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:12]
 
 
-@cache
-def code_digest(stage: str) -> str:
-    paths = sorted({path for pattern in CODE[stage] for path in PACKAGE.glob(pattern)})
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
-
-
 def cover(seeds: int, finished: list[range], batch_size: int) -> list[range]:
     """Batches that hold seeds 0 to `seeds` − 1, using finished batches wherever there are any."""
+    ahead = sorted(finished, key=lambda batch: batch.start, reverse=True)
     batches, cursor = [], 0
     while cursor < seeds:
-        holding = [batch for batch in finished if cursor in batch]
-        later = [batch.start for batch in finished if batch.start > cursor]
-        new = range(cursor, min(cursor + batch_size, seeds, *later))
+        holding = []
+        while ahead and ahead[-1].start <= cursor:
+            if cursor in (batch := ahead.pop()):
+                holding.append(batch)
+        new = range(cursor, min(cursor + batch_size, seeds, ahead[-1].start if ahead else seeds))
         batches.append(max(holding, key=lambda batch: (batch.stop, -batch.start), default=new))
         cursor = batches[-1].stop
     return batches
 
 
 class Plan:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, source: Source) -> None:
         self.settings = settings
-        self._batches = {
-            scenario: [
-                path
-                for size in settings.sizes_of(scenario)
-                for path in self._batches_at(scenario, size)
-            ]
-            for scenario in settings.scenarios
-        }
+        self._code = source.key
+        # Asked for once for each batch, or never, as in a cluster job.
+        self._batches_at = cache(self._find_batches)
+        self._instance_key = cache(lambda scenario: digest(self.instance_settings(scenario)))
 
     def instance_settings(self, scenario: str) -> dict[str, Any]:
         if scenario not in self.settings.scenarios:
             raise ValueError(f"the config has no scenario {scenario!r}")
         definition = self.settings.scenarios[scenario].model_dump()
-        return {"scenario": scenario, "definition": definition, "code": code_digest("instances")}
+        return {"scenario": scenario, "definition": definition, "code": self._code("instances")}
 
     def solver_settings(self, scenario: str) -> dict[str, Any]:
         options = self.settings.solver_options()
-        return self.instance_settings(scenario) | {"options": options, "code": code_digest("fits")}
+        return self.instance_settings(scenario) | {"options": options, "code": self._code("fits")}
 
     def fit_settings(self, scenario: str, size: int) -> dict[str, Any]:
         return self.solver_settings(scenario) | {"ln_beta_hat": self.settings.grid_at(size)}
@@ -83,21 +64,21 @@ class Plan:
         settings = self.settings
         max_iter = settings.sgd.max_steps if settings.solver == "sgd" else settings.max_iter
         return {
-            "device": settings.device,
             "max_iter": max_iter,
             "checkpoint_seconds": settings.checkpoint_seconds,
         }
 
     def batches(self, scenario: str | None = None) -> list[str]:
-        return (
-            self._batches[scenario]
-            if scenario
-            else [p for paths in self._batches.values() for p in paths]
-        )
+        return [
+            path
+            for name in ([scenario] if scenario else self.settings.scenarios)
+            for size in self.settings.sizes_of(name)
+            for path in self._batches_at(name, size)
+        ]
 
     def instances_of(self, batch: str) -> str:
         scenario, size, _, name = Path(batch).parts[-4:]
-        key = digest(self.instance_settings(scenario))
+        key = self._instance_key(scenario)
         return f"{self.settings.results}/instances/{scenario}/{size}/{key}/{name}"
 
     def figures(self) -> list[str]:
@@ -113,7 +94,7 @@ class Plan:
 
     def stages(self) -> dict[str, dict[str, Any]]:
         """The settings behind each stage that follows the fits."""
-        settings, analysis = self.settings, {"code": code_digest("analysis")}
+        settings, analysis = self.settings, {"code": self._code("analysis")}
         summaries = {
             name: analysis
             | {
@@ -132,7 +113,7 @@ class Plan:
         return {
             **{f"scenario_{name}": summary for name, summary in summaries.items()},
             **{
-                f"network_{name}": network.model_dump() | {"code": code_digest("networks")}
+                f"network_{name}": network.model_dump() | {"code": self._code("networks")}
                 for name, network in settings.networks.items()
             },
             "tables": {"scenarios": summaries},
@@ -142,13 +123,9 @@ class Plan:
                 "sizes": settings.sizes,
                 "collapse": collapse["collapse"],
             },
-            "examples": {"definition": main and main.model_dump(), "code": code_digest("examples")},
-            "figures": {"sizes": settings.sizes, "code": code_digest("figures")},
+            "examples": {"definition": main and main.model_dump(), "code": self._code("examples")},
+            "figures": {"sizes": settings.sizes, "code": self._code("figures")},
         }
-
-    def memory_mb(self, size: int) -> int:
-        uses_torch = self.settings.device is not None or self.settings.solver == "sgd"
-        return resources.memory_mb(size, self.settings.solver, uses_torch)
 
     def check_memory(self, what: str, needed_mb: float, runs_here: bool) -> None:
         if self.settings.memory_limit_gb:
@@ -156,7 +133,7 @@ class Plan:
         elif runs_here:
             resources.refuse_if_too_large(what, needed_mb, psutil.virtual_memory().total / 1e6)
 
-    def _batches_at(self, scenario: str, size: int) -> list[str]:
+    def _find_batches(self, scenario: str, size: int) -> list[str]:
         settings = self.settings
         key = digest(self.fit_settings(scenario, size))
         folder = f"{settings.results}/fits/{scenario}/L{size}/{key}"

@@ -4,7 +4,11 @@ import math
 
 LARGEST_STORED = 11_000  # a stored cost matrix stays under 1 GB
 IMPORTS_MB, TORCH_MB, MB_PER_ROW = 600, 1500, 0.02
-SECONDS_PER_JOB = 10
+SNAKEMAKE_MB = 400  # a SLURM job also holds two Snakemake processes and srun
+LARGEST_WITH_EXACT_PLAN = 4096  # whose first seeds also hold it and the weights, as matrices
+SECONDS_PER_JOB = 2
+SECONDS_OF_RULE = {"record_settings": 0.05, "make_instances": 1, "draw": 4, "analyze_network": 20}
+COLD_FIT = 20  # fits along a curve that take as long as one from nothing
 SECONDS_PER_LINK = {"stored": 6e-9, "remade": 10e-9}  # for each β, on one core
 SECONDS_PER_NODE = 5e-6
 BATCH_LINKS = 2e8  # about half a minute of work, beside which a job's start-up is small
@@ -19,7 +23,7 @@ def batch_size(size: int) -> int:
 
 
 def memory_mb(size: int, solver: str = "newton", uses_torch: bool = False) -> int:
-    matrices = 7 if solver == "sgd" else stores_costs(size)
+    matrices = 7 if solver == "sgd" else stores_costs(size) + 2 * (size <= LARGEST_WITH_EXACT_PLAN)
     return math.ceil(
         IMPORTS_MB + TORCH_MB * uses_torch + MB_PER_ROW * size + matrices * _matrix_mb(size)
     )
@@ -33,11 +37,15 @@ def _matrix_mb(size: int) -> float:
     return 8e-6 * size**2
 
 
-def runtime_minutes(size: int, fits: int, solver: str = "newton") -> int:
-    """Three times the expected time, and five minutes for compiling and for slow file systems."""
+def expected_seconds(size: int, fits: int, solver: str = "newton") -> float:
     per_link = SECONDS_PER_LINK["stored" if stores_costs(size) else "remade"]
     per_fit = (per_link * size**2 + SECONDS_PER_NODE * 2 * size) * (3000 if solver == "sgd" else 1)
-    return 5 + math.ceil(3 * (SECONDS_PER_JOB + fits * per_fit) / 60)
+    return SECONDS_PER_JOB + fits * per_fit
+
+
+def runtime_minutes(size: int, fits: int, solver: str = "newton") -> int:
+    """Three times the expected time, and five minutes for compiling and for slow file systems."""
+    return 5 + math.ceil(3 * expected_seconds(size, fits, solver) / 60)
 
 
 def refuse_if_too_large(what: str, needed_mb: float, limit_mb: float) -> None:

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from subot.study.distributions import Scenario
+from subot.study.planning.gpus import is_gpu
 from subot.study.planning.networks import Network
 from subot.study.strict import Section, without_nulls
 
@@ -123,6 +124,8 @@ class Settings(Section):
     bootstrap: int = Field(ge=20, le=10_000)
     collapse: Collapse
     device: str | None = None
+    gpu_from_size: NonNegativeInt = 2048
+    jobs_per_gpu: PositiveInt = 4
     threads: PositiveInt
     batch: PositiveInt | None = None
     checkpoint_seconds: NonNegativeFloat
@@ -151,6 +154,9 @@ class Settings(Section):
         if isinstance(self.seeds, int):
             return self.seeds
         return self.seeds[max((L for L in self.seeds if size >= L), default=min(self.seeds))]
+
+    def wants_gpu(self, size: int) -> bool:
+        return is_gpu(self.device) and size >= self.gpu_from_size
 
     def solver_options(self) -> dict[str, Any]:
         if self.solver == "newton":

@@ -1,0 +1,1 @@
+"""What a person sees while `subot reproduce` runs Snakemake, and after."""

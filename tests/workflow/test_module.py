@@ -1,0 +1,52 @@
+"""As a module of another workflow."""
+
+import subprocess
+import sys
+
+import pandas as pd
+from runs import MICRO, append, copy_of_checkout, jobs
+
+PARENT = """
+module subot:
+    snakefile: {snakefile!r}
+    config: {config!r}
+
+use rule * from subot as subot_*
+
+rule mine:
+    default_target: True
+    input: rules.subot_{target}.input
+"""
+
+
+def run_parent(folder, snakefile, target, *arguments):
+    config = MICRO | {"results": "theirs"}
+    text = PARENT.format(snakefile=snakefile, config=config, target=target)
+    (folder / "Snakefile").write_text(text)
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", *arguments]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return run.stdout
+
+
+def test_with_its_own_config_it_keeps_the_defaults(tmp_path):
+    snakefile = copy_of_checkout(tmp_path / "subot") / "workflow/Snakefile"
+    planned = jobs(run_parent(tmp_path, str(snakefile), "all", "--dry-run"))
+    assert (planned["subot_fit"], planned["subot_judge_claims"]) == (1, 1)
+
+
+def test_from_git_it_runs_the_source_of_that_commit(tmp_path):
+    clone = copy_of_checkout(tmp_path / "clone")
+    append(clone / "src/subot/jobs/fitting.py", "print('the tagged source')\n")
+    identity = "-c", "user.name=test", "-c", "user.email=test@localhost"
+    for step in "init --quiet", "add .", "commit --quiet --message=all", "tag v1":
+        subprocess.run(["git", *identity, *step.split()], cwd=clone, check=True)
+    append(clone / "src/subot/jobs/fitting.py", "raise SystemExit('not committed')\n")
+
+    run_parent(tmp_path, f"git+file://{clone}/workflow/Snakefile@v1", "fits")
+    (batch,), (log,) = (
+        tmp_path.glob("theirs/fits/*/*/*/*"),
+        tmp_path.glob("theirs/logs/fits/*/*/*/*"),
+    )
+    assert len(pd.read_parquet(batch)) == 3 * 21
+    assert "the tagged source" in log.read_text()
