@@ -64,3 +64,13 @@ def optimal_cost(cost, rows, cols):
     import ot
 
     return (ot.emd(rows, cols, cost - cost.min(), numItermax=10**7) * cost).sum()
+
+
+def linear_program(cost, rows, cols):
+    """The least mean cost by HiGHS, or None if the allowed links cannot meet the strengths."""
+    from scipy.optimize import linprog
+
+    (row, col), total = np.nonzero(cost < np.inf), rows.sum()
+    ends = np.r_[row, len(rows) + col], np.tile(np.arange(row.size), 2)
+    sums = sparse.coo_array((np.ones(2 * row.size), ends), (len(rows) + len(cols), row.size))
+    return linprog(cost[row, col], A_eq=sums, b_eq=np.r_[rows, cols] / total).fun

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from subot.model.costs import read_only, row_chunks
 from subot.model.problem import Block, Problem
-from subot.model.solution import Solution
+from subot.model.solution import NO_FLOWS, Flows, Solution
 
 
 class Tree(NamedTuple):
@@ -33,7 +33,7 @@ class Fit:
     beta, beta_hat
         The coupling, and the coupling times the mean weight.
     converged
-        Whether the solver met its tolerance.
+        Whether `error` is within the tolerance and, at β = ∞, no link could lower the cost.
     """
 
     beta: float
@@ -42,20 +42,27 @@ class Fit:
     _problem: Problem = field(repr=False)
     _parts: tuple[tuple[Block, Solution], ...] = field(repr=False)
     _potentials: np.ndarray | None = field(default=None, repr=False)  # at β = ∞
+    # At β = ∞, the weights on which all optimal plans agree. The parts then hold only the ties.
+    _settled: Flows = field(default=NO_FLOWS, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Arrays come out of a pickle or a deep copy writable."""
+        for name, value in state.items():
+            if isinstance(value, Tree):
+                value = Tree(*map(read_only, value))
+            self.__dict__[name] = read_only(value) if isinstance(value, np.ndarray) else value
 
     @cached_property
     def error(self) -> float:
         """The largest relative miss of any node's strength."""
-        misses = (
-            np.abs(part.mass - block.strengths) / block.strengths for block, part in self._parts
-        )
-        return float(max(miss.max() for miss in misses))
+        targets = self._problem.targets
+        served = targets > 0
+        return float((np.abs(self._mass - targets)[served] / targets[served]).max())
 
     @cached_property
     def perc_error(self) -> float:
         """The paper's weaker measure: the share of the mass that misses its strength."""
-        missed = sum(np.abs(part.mass - block.strengths).sum() for block, part in self._parts)
-        return float(missed / (2 * self._total))
+        return float(np.abs(self._mass - self._problem.targets).sum() / (2 * self._total))
 
     @property
     def row_multipliers(self) -> np.ndarray:
@@ -73,6 +80,8 @@ class Fit:
         weights = np.zeros(self._problem.costs.shape)
         for block, rows, _, rates in self._chunks():
             weights[np.ix_(block.rows[rows], block.cols)] = self._problem.mean_weight / rates
+        rows_of_links, cols_of_links, settled = self._settled_tree
+        weights[rows_of_links, cols_of_links] = settled
         return read_only(weights)
 
     @cached_property
@@ -85,21 +94,28 @@ class Fit:
             )
             for block, part in self._parts
         ]
-        return Tree(*(read_only(np.concatenate(piece)) for piece in zip(*pieces, strict=True)))
+        return Tree(
+            *(
+                read_only(np.concatenate(piece))
+                for piece in zip(self._settled_tree, *pieces, strict=True)
+            )
+        )
 
     @cached_property
     def mst_share(self) -> float:
         """m_MST: the share of the total weight that lies on the tree."""
         on_tree = sum((1 / part.point.rates(part.tree)).sum() for _, part in self._parts)
-        return float(2 * on_tree / sum(part.mass.sum() for _, part in self._parts))
+        return float(2 * (on_tree + self._settled.weights.sum()) / self._mass.sum())
 
     @cached_property
     def mean_cost(self) -> float:
         """U/W, with U = Σ wC."""
-        spent = mass = 0.0
+        shares = self._settled.weights / self._total  # Σ wC itself could overflow
+        spent, mass = shares @ self._settled.links.cost, shares.sum()
         for _, _, cost, rates in self._chunks():
-            spent += np.divide(cost, rates, out=np.zeros_like(rates), where=rates < np.inf).sum()
-            mass += (1 / rates).sum()
+            shares = 1 / self._total / rates
+            spent += np.multiply(cost, shares, out=np.zeros_like(rates), where=rates < np.inf).sum()
+            mass += shares.sum()
         # For a negative β, which only an estimate can have, the problem holds the negated costs.
         return float(spent / mass) * (-1 if self.beta < 0 else 1)
 
@@ -131,13 +147,28 @@ class Fit:
         return float(self._problem.row_strengths.sum() / self._problem.mean_weight)
 
     @cached_property
+    def _mass(self) -> np.ndarray:
+        """Σ w at each node."""
+        mass = self._settled.mass(self._problem.targets.size)
+        for block, part in self._parts:
+            mass[block.nodes(self._problem.row_strengths.size)] += part.mass
+        return mass
+
+    @property
+    def _settled_tree(self) -> Tree:
+        (row, col, _), weights = self._settled
+        first_col = self._problem.row_strengths.size
+        return Tree(
+            row.astype(int), col.astype(int) - first_col, self._problem.mean_weight * weights
+        )
+
+    @cached_property
     def _multipliers(self) -> np.ndarray:
         rows = self._problem.row_strengths.size
         multipliers = np.full(rows + self._problem.col_strengths.size, np.inf)
         if self._potentials is None:
             for block, part in self._parts:
-                nodes = np.concatenate((block.rows, rows + block.cols))
-                multipliers[nodes] = (
+                multipliers[block.nodes(rows)] = (
                     in_gauge(part.point.multipliers, block.rows.size) / self._problem.mean_weight
                 )
             return read_only(multipliers)

@@ -90,7 +90,8 @@ def flattened(values: Any) -> Any:
     if labels_of(values, 0) is None and labels_of(values, 1) is None:
         with suppress(TypeError, ValueError, OverflowError):  # `as_array` will say why
             values = _as_floats(values)
-    if len(shape := getattr(values, "shape", ())) != 2 or 1 not in shape:
+    shape: Any = getattr(values, "shape", ())
+    if len(shape) != 2 or 1 not in shape:
         return values
     by_place = values.iloc if _is(values, "pandas", "DataFrame") else values
     return by_place[:, 0] if shape[1] == 1 else by_place[0]

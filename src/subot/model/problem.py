@@ -1,12 +1,14 @@
-"""A checked problem, cut into the blocks that can be solved apart."""
+"""A checked problem, and the blocks of it that can be solved apart."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from subot.jit import kernel
-from subot.model.costs import Costs, RemadeCosts, StoredCosts, read_only
+from subot.model.costs import Costs, RemadeCosts, StoredCosts, read_only, row_chunks
 from subot.model.distances import Distances
 from subot.model.inputs import (
     Labels,
@@ -18,9 +20,11 @@ from subot.model.inputs import (
     refuse_first,
     refuse_swapped_dimensions,
 )
-from subot.model.support import TOTALS_TOLERANCE, find_blocks
 
 HUGE_COST = 1e15
+MASS_FLOOR = 1e-15  # of the total: a smaller strength is lost in its rounding, and counts as zero
+TOTALS_TOLERANCE = 1e-6  # relative; float32 strengths miss by about 1e-7
+LEAST_WEIGHT = 1e-307  # float64 loses digits from here down
 COPIED_LINKS = 2**20  # a larger matrix is shared with the caller, to save memory
 
 
@@ -33,6 +37,18 @@ class Block:
     costs: Costs
     strengths: np.ndarray  # rows, then columns, in units of the mean weight; the totals are equal
 
+    def nodes(self, all_rows: int) -> np.ndarray:
+        """The numbers of its nodes in the problem, where the columns follow `all_rows` rows."""
+        return np.concatenate((self.rows, all_rows + self.cols))
+
+    def part(self, nodes: np.ndarray) -> "Block":
+        """Some of its nodes, given in order, with the columns rescaled to the rows' total."""
+        rows, cols = nodes[nodes < self.rows.size], nodes[nodes >= self.rows.size] - self.rows.size
+        costs = self.costs if nodes.size == self.strengths.size else self.costs.among(rows, cols)
+        strengths = self.strengths[nodes]
+        strengths[rows.size :] *= strengths[: rows.size].sum() / strengths[rows.size :].sum()
+        return Block(self.rows[rows], self.cols[cols], costs, strengths)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -44,34 +60,18 @@ class Problem:
     checksum: int | None  # of a cost matrix that the caller can still change
 
     @staticmethod
-    def of(
-        cost: Any, row_strengths: Any, col_strengths: Any, unstored: str | None = None
-    ) -> "Problem":
-        row_strengths, col_strengths = flattened(row_strengths), flattened(col_strengths)
-        refuse_swapped_dimensions(cost, row_strengths, col_strengths)
-        row_labels, col_labels = labels_of(cost, 0), labels_of(cost, 1)
-        rows = _strengths(in_order_of(row_labels, row_strengths, "row_strengths"), "row_strengths")
-        cols = _strengths(in_order_of(col_labels, col_strengths, "col_strengths"), "col_strengths")
-        if isinstance(cost, Distances):
-            cost = RemadeCosts(cost.recipe)
-        costs = cost if isinstance(cost, Costs) else StoredCosts(as_costs(cost, unstored))
-        _check_together(costs.shape, rows, cols)
-        allowed = checksum = None
-        if isinstance(costs, StoredCosts):
-            unusual, checksum = _inspect(read_only(costs.matrix).view(np.int64))
-            matrix = costs.matrix
-            if unusual:
-                matrix = with_forbidden_links(matrix, row_labels, col_labels)
-                allowed = np.isfinite(matrix)
-            if matrix is costs.matrix and matrix.size <= COPIED_LINKS:
-                matrix = matrix.copy()
-            if matrix is not costs.matrix:
-                costs, checksum = StoredCosts(matrix), None
-        links = rows.size * cols.size if allowed is None else np.count_nonzero(allowed)
-        number = _block_numbers(allowed, rows, cols, row_labels, col_labels)
-        mean_weight = float(rows.sum() / links)
-        blocks = split(costs, rows / mean_weight, cols / mean_weight, number)
-        return Problem(costs, rows, cols, mean_weight, blocks, checksum)
+    def of(*arguments: Any, **keywords: Any) -> "Problem":
+        from importlib import import_module
+
+        return import_module("subot.solver.exact.feasibility").pose(*arguments, **keywords)
+
+    @cached_property
+    def targets(self) -> np.ndarray:
+        """The blocks' strengths at their nodes' places, and zero at a node that is in none."""
+        targets = np.zeros(sum(self.costs.shape))
+        for block in self.blocks:
+            targets[block.nodes(self.row_strengths.size)] = block.strengths
+        return targets
 
     def check_unchanged(self) -> None:
         if self.checksum is None or not isinstance(self.costs, StoredCosts):
@@ -83,30 +83,69 @@ class Problem:
             )
 
 
-def split(
-    costs: Costs, rows: np.ndarray, cols: np.ndarray, number: np.ndarray
-) -> tuple[Block, ...]:
-    """The blocks, given each node's block number, which is negative for an empty node."""
-    blocks = []
-    order = np.argsort(number, kind="stable")
-    for nodes in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
-        own_rows, own_cols = nodes[nodes < rows.size], nodes[nodes >= rows.size] - rows.size
-        if number[nodes[0]] < 0 or not (own_rows.size and own_cols.size):
-            continue
-        whole = nodes.size == number.size
-        own_costs = costs if whole else costs.among(own_rows, own_cols)
-        balance = rows[own_rows].sum() / cols[own_cols].sum()
-        strengths = np.concatenate((rows[own_rows], cols[own_cols] * balance))
-        blocks.append(Block(own_rows, own_cols, own_costs, strengths))
-    return tuple(blocks)
+@dataclass(frozen=True)
+class Draft:
+    """A problem with one block for all its nodes, which forbidden links may yet split or refute."""
+
+    problem: Problem
+    has_forbidden_links: bool
+    neglected: float  # the strength under the floor, in units of the mean weight
+    labels: tuple[Labels, Labels]
+
+    @staticmethod
+    def of(cost: Any, row_strengths: Any, col_strengths: Any, unstored: str | None) -> "Draft":
+        row_strengths, col_strengths = flattened(row_strengths), flattened(col_strengths)
+        refuse_swapped_dimensions(cost, row_strengths, col_strengths)
+        labels = labels_of(cost, 0), labels_of(cost, 1)
+        rows = _strengths(in_order_of(labels[0], row_strengths, "row_strengths"), "row_strengths")
+        cols = _strengths(in_order_of(labels[1], col_strengths, "col_strengths"), "col_strengths")
+        if isinstance(cost, Distances):
+            cost = RemadeCosts(cost.recipe)
+        costs = cost if isinstance(cost, Costs) else StoredCosts(as_costs(cost, unstored))
+        _check_together(costs.shape, rows, cols)
+        forbidden, checksum = 0, None
+        if isinstance(costs, StoredCosts):
+            costs, forbidden, checksum = _checked(costs.matrix, labels)
+        mean_weight = float(rows.sum() / max(rows.size * cols.size - forbidden, 1))
+        given = np.concatenate((rows, cols))
+        kept = read_only(np.where(given < MASS_FLOOR * rows.sum(), 0.0, given))
+        whole = Block(np.arange(rows.size), np.arange(cols.size), costs, kept / mean_weight)
+        block = whole.part(np.flatnonzero(kept))
+        problem = Problem(
+            costs, kept[: rows.size], kept[rows.size :], mean_weight, (block,), checksum
+        )
+        return Draft(problem, forbidden > 0, float((given - kept).sum() / mean_weight), labels)
+
+
+def grouped(label: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
+    """`nodes`, a label at a time, each group in order."""
+    order = nodes[np.argsort(label[nodes], kind="stable")]
+    if order.size:
+        yield from np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
+
+
+def _checked(given: np.ndarray, labels: tuple[Labels, Labels]) -> tuple[Costs, int, int | None]:
+    """The costs, how many links they forbid, and their checksum if the caller still holds them."""
+    unusual, checksum = _inspect(read_only(given).view(np.int64))
+    matrix, forbidden = given, 0
+    if unusual:
+        matrix = with_forbidden_links(given, *labels)
+        forbidden = sum(
+            int(np.count_nonzero(matrix[rows] == np.inf)) for rows in row_chunks(given.shape)
+        )
+    if matrix is given and matrix.size <= COPIED_LINKS:
+        matrix = given.copy()
+    return StoredCosts(matrix), forbidden, checksum if matrix is given else None
 
 
 def with_forbidden_links(cost: np.ndarray, row_labels: Labels, col_labels: Labels) -> np.ndarray:
     """Refuse NaN and −inf. Forbid links so dear that the other costs round away beside them."""
     rule = "a cost must be a number, or +inf to forbid the link"
     refuse_first(~(cost > -np.inf), cost, "cost", rule, row_labels, col_labels)
-    usual = cost < HUGE_COST
-    ordinary = max(cost.max(where=usual, initial=0.0), -cost.min(initial=0.0))
+    parts = [cost[rows] for rows in row_chunks(cost.shape)]
+    if not any(((part >= HUGE_COST) & (part < np.inf)).any() for part in parts):
+        return cost
+    ordinary = max(float(np.abs(part).max(where=part < HUGE_COST, initial=0.0)) for part in parts)
     huge = (cost >= HUGE_COST * max(ordinary, 1.0)) & (cost < np.inf)
     return np.where(huge, np.inf, cost) if ordinary > 0 and huge.any() else cost
 
@@ -117,7 +156,7 @@ def _strengths(values: Any, name: str) -> np.ndarray:
     refuse_first(
         bad, strengths, name, "strengths must be finite and not negative", labels_of(values, 0)
     )
-    return read_only(strengths.copy())
+    return strengths
 
 
 def _check_together(shape: tuple[int, ...], rows: np.ndarray, cols: np.ndarray) -> None:
@@ -126,7 +165,10 @@ def _check_together(shape: tuple[int, ...], rows: np.ndarray, cols: np.ndarray) 
             f"cost has shape {shape}, but row_strengths has shape {rows.shape} "
             f"and col_strengths has shape {cols.shape}"
         )
-    totals = float(rows.sum()), float(cols.sum())
+    with np.errstate(over="ignore"):
+        totals = float(rows.sum()), float(cols.sum())
+    if sum(totals) == np.inf:
+        raise ValueError("the strengths' total overflows float64: give them in larger units")
     if abs(totals[0] - totals[1]) > TOTALS_TOLERANCE * max(totals):
         raise ValueError(
             f"the totals must be equal, but row_strengths sum to {totals[0]!r} "
@@ -134,26 +176,15 @@ def _check_together(shape: tuple[int, ...], rows: np.ndarray, cols: np.ndarray) 
         )
     if totals[0] == 0:
         raise ValueError("all strengths are zero, so there is nothing to transport")
-
-
-def _block_numbers(
-    allowed: np.ndarray | None,
-    rows: np.ndarray,
-    cols: np.ndarray,
-    row_labels: Labels,
-    col_labels: Labels,
-) -> np.ndarray:
-    live = np.concatenate((rows, cols)) > 0
-    number = np.where(live, 0, -1)
-    if allowed is not None:
-        live_rows, live_cols = np.flatnonzero(rows), np.flatnonzero(cols)
-        names = [
-            list(nodes) if labels is None else [labels[node] for node in nodes.tolist()]
-            for nodes, labels in ((live_rows, row_labels), (live_cols, col_labels))
-        ]
-        among_live = allowed[live_rows][:, live_cols]
-        number[live] = find_blocks(among_live, rows[live_rows], cols[live_cols], *names)
-    return number
+    lightest = min(
+        side.min(where=side >= MASS_FLOOR * totals[0], initial=np.inf)
+        for side in (rows[rows > 0], cols[cols > 0])
+    )
+    if lightest / max(shape) < LEAST_WEIGHT:
+        raise ValueError(
+            f"a strength of {lightest:g} gives weights that underflow float64: "
+            "give the strengths in smaller units"
+        )
 
 
 @kernel

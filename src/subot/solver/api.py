@@ -7,7 +7,7 @@ import numpy as np
 
 from subot.model.fit import Fit
 from subot.model.inputs import as_array, one_of
-from subot.model.problem import Problem
+from subot.solver.exact.feasibility import pose
 from subot.solver.fitter import Fitter, Options
 
 
@@ -28,16 +28,17 @@ def fit(
     Parameters
     ----------
     cost
-        N×M costs. `inf` forbids a link.
+        N×M costs, or `Distances`. `inf` forbids a link.
     row_strengths, col_strengths
-        Non-negative, with equal totals. Series are matched to a data frame's labels.
+        Non-negative, with equal totals. They are matched to the cost's labels if both have some.
+        A strength under 1e-15 of the total counts as zero.
     beta, beta_hat
         Give one, from 0 to `inf`. β̂ = Kβ, where K is the mean weight of an allowed link.
     tol
         The largest relative miss of any strength; for `solver="sgd"`, the paper's `perc_error`.
     **options
-        `max_iter`, `device`, `threads` and `solver`; for `solver="sgd"` also `learning_rate`,
-        `momentum` and `start`. See docs/api.md.
+        `max_iter`, `unstored`, `progress`, `device`, `threads` and `solver`; for `solver="sgd"`
+        also `learning_rate`, `momentum` and `start`. See docs/api.md.
 
     Raises
     ------
@@ -96,7 +97,7 @@ def _fitter(
     **options: Any,
 ) -> Fitter:
     checked = Options(**options)
-    problem = Problem.of(cost, row_strengths, col_strengths, unstored)
+    problem = pose(cost, row_strengths, col_strengths, unstored)
     if start is not None:
         if checked.solver != "sgd":
             raise ValueError("start is for solver='sgd'; use sweep to warm-start Newton")

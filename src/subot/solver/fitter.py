@@ -1,20 +1,23 @@
 """Fits one problem at one β after another, each from the last."""
 
 import math
-import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Protocol
 
 import numpy as np
 
 from subot.model.fit import Fit
+from subot.model.inputs import warn
 from subot.model.problem import Block, Problem
-from subot.model.solution import Solution
+from subot.model.solution import NO_FLOWS, Solution
 from subot.optional import require_torch
 from subot.solver.exact.optimum import solve_optimum
+from subot.solver.exact.transport import Limits
 from subot.solver.newton.path import Path
 from subot.solver.passes.devices import pass_maker
+from subot.solver.progress import Meter
 
 
 class ConvergenceWarning(UserWarning):
@@ -34,6 +37,7 @@ class Options:
     threads: int | None = None
     learning_rate: float = 0.1
     momentum: float = 0.9
+    progress: Callable[[str], object] | None = None
 
     def __post_init__(self) -> None:
         rules = {
@@ -43,6 +47,10 @@ class Options:
             "threads": (self.threads is None or self.threads >= 1, "at least 1"),
             "learning_rate": (0 < self.learning_rate < math.inf, "positive"),
             "momentum": (0 <= self.momentum < 1, "at least 0 and under 1"),
+            "progress": (
+                self.progress is None or callable(self.progress),
+                "a function, such as print",
+            ),
         }
         for name, (holds, rule) in rules.items():
             if not holds:
@@ -55,7 +63,8 @@ class Fitter:
         self.problem, self._options, self._start = problem, options, start
         if options.solver == "sgd":
             require_torch("solver='sgd'")
-        self._make_passes = pass_maker(options.device, options.threads)
+        self._meter = Meter(options.progress)
+        self._make_passes = self._meter.watching(pass_maker(options.device, options.threads))
 
     @cached_property
     def solvers(self) -> list[BlockSolver]:
@@ -64,26 +73,33 @@ class Fitter:
     def fit(self, beta_hat: float, beta: float | None = None) -> Fit:
         """Pass `beta` too if that is what the caller gave, so that it comes back unrounded."""
         problem, tol, max_iter = self.problem, self._options.tol, self._options.max_iter
-        potentials = None
+        beta = beta_hat / problem.mean_weight if beta is None else beta
+        self._meter.start(beta_hat)
         if math.isinf(beta_hat):
-            parts, potentials = solve_optimum(
-                problem, lambda face: Path(face, self._make_passes).solve(0.0, tol, max_iter)
+            # Ties are masked out of the costs by a formula that only the CPU has.
+            on_cpu = self._meter.watching(pass_maker(None, self._options.threads))
+            parts, potentials, settled, optimal = solve_optimum(
+                problem,
+                lambda face, passes: Path(face, on_cpu).solve(0.0, tol / 2, passes),
+                Limits(tol, max_iter, self._meter.count),
             )
         else:
             solutions = [solver.solve(beta_hat, tol, max_iter) for solver in self.solvers]
-            parts = list(zip(problem.blocks, solutions, strict=True))
-        beta = beta_hat / problem.mean_weight if beta is None else beta
+            parts = tuple(zip(problem.blocks, solutions, strict=True))
+            potentials, settled, optimal = None, NO_FLOWS, True
+        fit = Fit(beta, beta_hat, True, problem, parts, potentials, settled)
         measure = "perc_error" if self._options.solver == "sgd" else "error"
-        fit = Fit(beta, beta_hat, True, problem, tuple(parts), potentials)
-        if getattr(fit, measure) <= tol:
+        miss = getattr(fit, measure)
+        self._meter.finish(f"{measure} {miss:.2g}")
+        if miss <= tol and optimal:
             return fit
-        warnings.warn(
-            f"the fit at beta_hat={beta_hat:g} did not converge: its {measure} is "
-            f"{getattr(fit, measure):.2g}, above tol={tol:g} (max_iter={max_iter})",
+        fault = f"its {measure} is {miss:.2g}, above tol={tol:g}"
+        warn(
+            f"the fit at beta_hat={beta_hat:g} did not converge: "
+            f"{'a cheaper plan may exist' if miss <= tol else fault} (max_iter={max_iter})",
             ConvergenceWarning,
-            stacklevel=3,
         )
-        return Fit(beta, beta_hat, False, problem, tuple(parts), potentials)
+        return replace(fit, converged=False)
 
     def _solver_for(self, block: Block) -> BlockSolver:
         options, start = self._options, None
@@ -92,10 +108,11 @@ class Fitter:
         from subot.solver.sgd import GradientDescent
 
         if self._start is not None:
-            nodes = np.concatenate((block.rows, self.problem.row_strengths.size + block.cols))
-            start = self._start[nodes] * self.problem.mean_weight
+            start = (
+                self._start[block.nodes(self.problem.row_strengths.size)] * self.problem.mean_weight
+            )
             if not np.isfinite(start).all():
                 raise ValueError("start must be finite at every node that has strength")
         return GradientDescent(
-            block, options.device, options.learning_rate, options.momentum, start
+            block, options.device, options.learning_rate, options.momentum, start, self._meter.count
         )

@@ -4,6 +4,8 @@ The paper gives no learning rate or momentum, and does not keep r > 0. Here the 
 of the mean weight, and a step that makes some rate non-positive is shortened until it does not.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 
@@ -16,6 +18,7 @@ from subot.solver.passes.scanner import Scanner
 
 PATIENCE = 10  # rises of the loss before the learning rate falls
 DECAY = 0.9
+MOST_SHORTENINGS = 100  # of one step, by which time nothing is left of it
 
 
 class GradientDescent:
@@ -28,7 +31,9 @@ class GradientDescent:
         learning_rate: float,
         momentum: float,
         start: np.ndarray | None,
+        count_step: Callable[[], None],
     ) -> None:
+        self._count_step = count_step
         self._block, self._rows, self._momentum = block, block.rows.size, momentum
         # The Hessian's diagonal is about the number of a node's links.
         self._learning_rate = learning_rate / max(block.costs.shape)
@@ -49,6 +54,7 @@ class GradientDescent:
         optimiser = torch.optim.SGD([multipliers], lr=self._learning_rate, momentum=self._momentum)
         rises, last_loss, loss = 0, torch.inf, self._loss(field)
         for step in range(max_iter + 1):
+            self._count_step()
             optimiser.zero_grad()
             loss.backward()
             assert multipliers.grad is not None  # it is s − Σ w
@@ -61,9 +67,14 @@ class GradientDescent:
                 rises = 0
             before = multipliers.detach().clone()
             optimiser.step()
-            while not torch.isfinite(loss := self._loss(field)):
+            for _ in range(MOST_SHORTENINGS):
+                if torch.isfinite(loss := self._loss(field)):
+                    break
                 multipliers.data = before + 0.4 * (multipliers.data - before)
                 optimiser.state.clear()
+            else:
+                multipliers.data = before
+                break
         point = Point.at(beta_hat, multipliers.detach().cpu().numpy())
         passes = NumbaPasses(self._block.costs, [np.arange(self._rows)], threads=1)
         scanner = Scanner(passes, self._block.strengths, np.zeros(self._rows, np.uint32))

@@ -1,72 +1,103 @@
 """β = ∞: the limit of the ensemble, which is an optimal transport plan.
 
 If only one plan is optimal, the simplex gives it. If costs tie, the limit is the plan of greatest
-entropy among the optimal ones: the β = 0 solution on the links that optimal plans can use.
+entropy among the optimal ones: the β = 0 solution on each *face*, a set of nodes among which
+optimal plans differ.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
-from subot.model.costs import StoredCosts
+from subot.model.costs import Costs, RemadeCosts, StoredCosts, row_chunks
 from subot.model.fit import in_gauge
-from subot.model.point import Links, Point
-from subot.model.problem import Block, Problem, split
-from subot.model.simplex import cheapest_plan
-from subot.model.solution import Solution
-from subot.model.support import strong_components
+from subot.model.point import Links, join_links
+from subot.model.problem import Block, Problem, grouped
+from subot.model.recipe import Recipe
+from subot.model.solution import Flows, Solution
+from subot.solver.exact.components import Support
+from subot.solver.exact.pricing import Prices
+from subot.solver.exact.transport import Limits, Transport
+
+STORED_FACE_LINKS = 2**25  # a larger face of remade costs is remade too
+
+
+class Optimum(NamedTuple):
+    parts: tuple[tuple[Block, Solution], ...]
+    multipliers: np.ndarray  # the limit of each node's multiplier over β
+    settled: Flows  # outside the faces
+    certified: bool
 
 
 def solve_optimum(
-    problem: Problem, solve_at_zero: Callable[[Block], Solution]
-) -> tuple[list[tuple[Block, Solution]], np.ndarray]:
-    """The solved blocks of the limit, and the limit of each node's multiplier over β."""
+    problem: Problem, solve_face: Callable[[Block, int], Solution], limits: Limits
+) -> Optimum:
+    """`solve_face` fits β = 0 in at most so many passes."""
     all_rows = problem.row_strengths.size
-    parts, limits = [], np.full(all_rows + problem.col_strengths.size, np.inf)
+    multipliers = np.full(all_rows + problem.col_strengths.size, np.inf)
+    parts, links, weights, certified = [], [], [], True
     for block in problem.blocks:
-        rows = block.rows.size
-        cost, strengths = block.costs.take(slice(rows)), np.split(block.strengths, [rows])
-        plan, potentials, tight = cheapest_plan(cost, *strengths)
-        limits[np.concatenate((block.rows, all_rows + block.cols))] = in_gauge(-potentials, rows)
-        number = strong_components(tight, plan > 0)
-        for face in split(
-            StoredCosts(np.where(tight, cost, np.inf)), strengths[0], strengths[1], number
-        ):
-            usable = np.isfinite(face.costs.take(slice(face.rows.size)))
-            if np.count_nonzero(usable) < face.strengths.size:
-                solution = _tree_solution(face, plan[np.ix_(face.rows, face.cols)])
-            else:
-                solution = solve_at_zero(face)
-            placed = Block(block.rows[face.rows], block.cols[face.cols], face.costs, face.strengths)
-            parts.append((placed, solution))
-    return parts, limits
+        transport = Transport(block.costs, block.strengths, limits)
+        transport.make_optimal()
+        nodes, (scale, coarse, fine, *_) = block.nodes(all_rows), transport.prices
+        multipliers[nodes] = in_gauge(-(coarse + fine), block.rows.size) / scale
+        settled = transport.flows
+        if transport.optimal and transport.unplaced().max() <= limits.tol:
+            settled, faces = _separate_faces(block, transport)
+            parts += [(face, solve_face(face, max(transport.passes_left, 1))) for face in faces]
+        else:
+            certified = False
+        links.append(Links(nodes[settled.links.row], nodes[settled.links.col], settled.links.cost))
+        weights.append(settled.weights)
+    settled = Flows(join_links(links), np.concatenate(weights))
+    return Optimum(tuple(parts), multipliers, settled, certified)
 
 
-def _tree_solution(face: Block, plan: np.ndarray) -> Solution:
-    """Multipliers with 1/(t + θ) equal to the plan on a tree, set out from its heaviest node."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import breadth_first_order
+def _separate_faces(block: Block, transport: Transport) -> tuple[Flows, Iterator[Block]]:
+    """The flows that all optimal plans share, and the faces."""
+    flows, support = transport.flows, Support.of(transport, transport.prices.tight)
+    parent, (row, col, _) = transport.simplex.ancestry()[0], support.listed
+    if not support.crowded.any() and ((parent[row] == col) | (parent[col] == row)).all():
+        return flows, iter(())
+    label = support.without_bridges(support.strong_components())
+    inner = label[flows.links.row] == label[flows.links.col]
+    strengths = flows.subset(inner).mass(label.size)
+    faces = (
+        _face(block, transport.prices, nodes, strengths[nodes])
+        for nodes in grouped(label, np.flatnonzero(strengths))
+    )
+    return flows.subset(~inner), faces
 
-    rows, nodes = face.rows.size, face.strengths.size
-    row, col = plan.nonzero()
-    cost = face.costs.take(slice(rows))[row, col]
-    tree = Links(row.astype(np.uint32), (rows + col).astype(np.uint32), cost)
-    graph = coo_array((plan[row, col], (row, rows + col)), shape=(nodes, nodes)).tocsr()
-    order, parent = breadth_first_order(graph, face.strengths.argmax(), directed=False)
-    children = order[1:]
-    ends = np.sort([children, parent[children]], axis=0).astype(np.uint32)
-    to_parent = Links(ends[0], ends[1], np.zeros(nodes - 1))
-    # The simplex rounds flows against the total. Summed from the leaves, small ones keep digits.
-    upward = face.strengths.copy()
-    for child in children[::-1]:
-        upward[parent[child]] -= upward[child]
-    wanted = 1 / np.where(upward[children] > 0, upward[children], plan[ends[0], ends[1] - rows])
-    point = Point.at(0.0, np.zeros(nodes))
-    for _ in range(2):  # the second round mends the rounding of the first
-        step = np.zeros(nodes)
-        for child, missing in zip(children, wanted - point.rates(to_parent), strict=True):
-            step[child] = missing - step[parent[child]]
-        point = point.moved(step)
-    weights = 1 / point.rates(tree)
-    mass = np.bincount(tree.row, weights, nodes) + np.bincount(tree.col, weights, nodes)
-    return Solution(point, mass, tree)
+
+def _face(block: Block, prices: Prices, nodes: np.ndarray, strengths: np.ndarray) -> Block:
+    """The block of these nodes, with every link forbidden that no optimal plan can use."""
+    rows, cols = np.split(nodes, [np.searchsorted(nodes, block.rows.size)])
+    recipe = Recipe(_TightCosts(block.costs, prices), rows[None], cols[None])
+    costs: Costs = RemadeCosts(recipe)
+    if isinstance(block.costs, StoredCosts) or rows.size * cols.size <= STORED_FACE_LINKS:
+        matrix = np.empty(costs.shape)
+        for chunk in row_chunks(costs.shape):
+            matrix[chunk] = costs.take(chunk)
+        costs = StoredCosts(matrix)
+    return Block(block.rows[rows], block.cols[cols - block.rows.size], costs, strengths)
+
+
+@dataclass(frozen=True)
+class _TightCosts:
+    """A formula of node numbers: the cost where a link is tight, and inf elsewhere."""
+
+    costs: Costs
+    prices: Prices
+
+    def tile(self, of_rows: np.ndarray, of_cols: np.ndarray) -> np.ndarray:
+        (row,), (col,) = of_rows, of_cols
+        cost = self.costs.among(row, col - self.costs.shape[0]).take(slice(row.size))
+        return np.where(self.prices.tight(row[:, None], col, cost), cost, np.inf)
+
+    def broadcast(self, of_rows: np.ndarray, of_cols: np.ndarray, xp: ModuleType) -> np.ndarray:
+        (row,), (col,) = of_rows, of_cols
+        cost = self.costs.of_links(row, col - self.costs.shape[0])
+        return np.where(self.prices.tight(row, col, cost), cost, np.inf)

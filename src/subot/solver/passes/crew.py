@@ -29,16 +29,22 @@ class Crew:
     """
 
     def __init__(self, size: int) -> None:
-        cores = usable_cores()
-        self._threads = [
-            ThreadPoolExecutor(1, initializer=_keep_to, initargs=(cores[number::size] or cores,))
-            for number in range(size if size > 1 else 0)
-        ]
+        self._size = size
+        self._process: int | None = None
+        self._threads: list[ThreadPoolExecutor] = []
 
     def run(self, work: Callable[[int], T]) -> list[T]:
         """Call `work` with each thread's number."""
+        if self._size == 1:
+            return [work(0)]
+        if self._process != os.getpid():  # a forked child has none of its parent's threads
+            cores, self._process = usable_cores(), os.getpid()
+            shares = [cores[number :: self._size] or cores for number in range(self._size)]
+            self._threads = [
+                ThreadPoolExecutor(1, initializer=_keep_to, initargs=(share,)) for share in shares
+            ]
         tasks = [thread.submit(work, number) for number, thread in enumerate(self._threads)]
-        return [task.result() for task in tasks] if tasks else [work(0)]
+        return [task.result() for task in tasks]
 
 
 def _keep_to(cores: list[int]) -> None:

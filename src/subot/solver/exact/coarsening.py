@@ -1,0 +1,64 @@
+"""A smaller problem on groups of like nodes, whose plan shows roughly where the mass must go."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from subot.model.costs import Costs
+
+GROUP = 4
+FEWEST_GROUPED = 64  # a shorter side stays as it is
+LANDMARKS = 16
+
+
+class Coarsening(NamedTuple):
+    costs: Costs  # between one member of each group
+    strengths: np.ndarray
+    members: np.ndarray  # each group's nodes; a short group repeats its last
+
+    def links_within(self, row: np.ndarray, col: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of all the links that these links between groups stand for."""
+        return self.members[row].repeat(GROUP, axis=1).ravel(), np.tile(
+            self.members[col], GROUP
+        ).ravel()
+
+
+def coarsened(costs: Costs, strengths: np.ndarray, scale: float) -> Coarsening | None:
+    """None for a problem that is small already. `scale` brings the costs that matter within ±1."""
+    rows, cols = costs.shape
+    if max(rows, cols) <= FEWEST_GROUPED:
+        return None
+    row_marks, col_marks = (
+        np.linspace(0, size - 1, LANDMARKS).astype(int) for size in (rows, cols)
+    )
+    sides = _groups(costs.columns(col_marks), scale), _groups(costs.take(row_marks).T, scale)
+    members = np.concatenate((sides[0], rows + sides[1]))
+    first_mention = np.diff(members, axis=1, prepend=-1) != 0
+    return Coarsening(
+        costs.among(*(side[:, GROUP // 2] for side in sides)),
+        strengths[members].sum(axis=1, where=first_mention),
+        members,
+    )
+
+
+def _groups(sample: np.ndarray, scale: float) -> np.ndarray:
+    """Halve the nodes again and again, each time by the cost to the landmark that varies most."""
+    count = len(sample)
+    order = np.arange(count)
+    if count <= FEWEST_GROUPED:
+        return order[:, None].repeat(GROUP, axis=1)
+    features = sample.clip(-1 / scale, 1 / scale) * scale
+    features -= features.mean(axis=0)
+    features -= features.mean(axis=1, keepdims=True)
+    width = 2 ** (count - 1).bit_length()
+    while width > GROUP:
+        part, starts, ordered = (
+            np.arange(count) // width,
+            np.arange(0, count, width),
+            features[order],
+        )
+        sums, squares = np.add.reduceat(ordered, starts), np.add.reduceat(ordered**2, starts)
+        landmark = (squares - sums**2 / np.bincount(part)[:, None]).argmax(axis=1)
+        order = order[np.lexsort((features[order, landmark[part]], part))]
+        width //= 2
+    return np.pad(order, (0, -count % GROUP), mode="edge").reshape(-1, GROUP)

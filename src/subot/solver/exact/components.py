@@ -1,0 +1,131 @@
+"""Finds where mass can move, given one plan and a rule for which links may be used.
+
+Mass can move onto a link exactly if it lies on a cycle that goes forward along usable links and
+back along links with flow. So it moves only within that graph's strong components.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from subot.jit import kernel
+from subot.model.point import Links
+from subot.model.problem import grouped
+from subot.solver.exact.pricing import links_between
+from subot.solver.exact.transport import Transport
+
+Usable = Callable[[Any, Any, np.ndarray], np.ndarray]  # of links' row, column and cost
+
+
+class Support(NamedTuple):
+    """The usable links: all are listed, but for some between two crowded nodes."""
+
+    transport: Transport
+    usable: Usable
+    listed: Links
+    crowded: np.ndarray
+
+    @staticmethod
+    def of(transport: Transport, usable: Usable) -> "Support":
+        """The rule must favour low reduced costs, as the offers do."""
+        offers, costs = transport.offers, transport.costs
+        offered = links_between(costs, *offers.ends())
+        can_use = np.zeros(offers.key.shape, bool)
+        can_use[offers.key < np.inf] = usable(*offered)
+        listed = offered.subset(can_use[offers.key < np.inf])
+        return Support(transport, usable, listed, can_use[:, -1])
+
+    def strong_components(self) -> np.ndarray:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        row, col, _ = self.transport.flows.links
+        tails, heads = np.r_[self.listed.row, row, col], np.r_[self.listed.col, col, row]
+        graph = coo_array((np.ones(tails.size, bool), (tails, heads)), (self.crowded.size,) * 2)
+        label = connected_components(graph, connection="strong")[1]
+        rows = self.transport.costs.shape[0]
+        sides = label[:rows][self.crowded[:rows]], label[rows:][self.crowded[rows:]]
+        if not (sides[0].size and sides[1].size) or np.ptp(np.concatenate(sides)) == 0:
+            return label
+        return self._merged(label)[label]
+
+    def _merged(self, label: np.ndarray) -> np.ndarray:
+        """Tarjan's search among the components so far, which reads each row when it gets there."""
+        costs, count = self.transport.costs, label.max() + 1
+        rows = costs.shape[0]
+        rows_of = {label[own[0]]: own for own in grouped(label, np.arange(rows))}
+        unseen, closed = -1, count
+        entered, lowest, merged = np.full(count, unseen), np.zeros(count, int), np.arange(count)
+
+        def unseen_successors(part: int) -> Iterator[int]:
+            for row in rows_of.get(part, ()):
+                while True:  # each turn but the last enters a new part
+                    usable = self.usable(row, slice(rows, None), costs.take(slice(row, row + 1))[0])
+                    reached = label[rows:][usable]
+                    fresh = reached[entered[reached] == unseen]
+                    if not fresh.size:
+                        break
+                    yield fresh[0]
+                lowest[part] = lowest[reached].min(initial=lowest[part])
+
+        waiting: list[int] = []
+        searches: list[tuple[int, Iterator[int]]] = [
+            (-1, (p for p in range(count) if entered[p] == unseen))
+        ]
+        while searches:
+            part, search = searches[-1]
+            if (successor := next(search, None)) is not None:
+                entered[successor] = lowest[successor] = len(waiting)
+                waiting.append(successor)
+                searches.append((successor, unseen_successors(successor)))
+                continue
+            searches.pop()
+            if searches and lowest[part] == entered[part]:
+                members = waiting[entered[part] :]
+                del waiting[entered[part] :]
+                merged[members], lowest[members] = part, closed
+        return merged
+
+    def without_bridges(self, label: np.ndarray) -> np.ndarray:
+        """Split components at links that lie on no cycle, whose flow therefore cannot change."""
+        inner = self.listed.subset(label[self.listed.row] == label[self.listed.col])
+        # A chain through the crowded nodes stands in for the links among them.
+        crowded = np.flatnonzero(self.crowded).astype(np.uint32)
+        chain = crowded[np.argsort(label[crowded], kind="stable")]
+        together = label[chain[1:]] == label[chain[:-1]]
+        ends = np.r_[inner.row, chain[1:][together]], np.r_[inner.col, chain[:-1][together]]
+        top = _tops_of_cycles(*self.transport.simplex.ancestry(), *ends, inner.row.size)
+        return np.unique(top[:-1].astype(np.int64) * label.size + label, return_inverse=True)[1]
+
+
+@kernel
+def _tops_of_cycles(
+    parent: np.ndarray, size: np.ndarray, ones: np.ndarray, others: np.ndarray, links: int
+) -> np.ndarray:
+    """Contract the tree path between each pair of nodes. Name each node's highest companion.
+
+    The first `links` pairs are links, and close no cycle if they belong to the tree.
+    """
+    top = np.arange(parent.size).astype(np.uint32)
+    for pair in range(ones.size):
+        one, other = ones[pair], others[pair]
+        if pair < links and (parent[one] == other or parent[other] == one):
+            continue
+        one, other = _highest(top, one), _highest(top, other)
+        while one != other:
+            if size[one] > size[other]:
+                one, other = other, one
+            top[one] = parent[one]
+            one = _highest(top, one)
+    for node in range(top.size):
+        top[node] = _highest(top, np.uint32(node))
+    return top
+
+
+@kernel
+def _highest(top: np.ndarray, node: int) -> int:
+    while top[node] != node:
+        top[node] = top[top[node]]
+        node = top[node]
+    return node

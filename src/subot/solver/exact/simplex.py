@@ -1,0 +1,215 @@
+"""The network simplex, on lists of links that may change between calls.
+
+Flows and potentials are wide integers, so no pivot rounds, whatever the scales of the masses and
+of the costs. Mass that has no link to take goes through an extra node, the root, at a price above
+that of any path. Every arc leaves a row or enters a column. So the arc between a node and its
+parent in the basis points up if the node is a row, and down if it is a column.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from subot.jit import kernel
+from subot.model.point import Links
+from subot.solver.exact.wide import ONE, add_to, as_floats, carried, coarse_and_fine, wide
+
+DETOUR = 2.0**56  # the least price of an arc to the root; sums of 64 of them fit in a whole part
+GRADE_BITS = 4  # a node 2⁴ times lighter pays one more detour
+STEPS_PER_CALL = 20_000_000  # some hundredths of a second, after which Python sees a Ctrl-C
+MOST_PIVOTS_PER_NODE = 1000  # in one `improve`; about ten are needed
+
+
+class Basis(NamedTuple):
+    """A spanning tree. Its nodes form a ring in depth-first order, so a subtree is a stretch."""
+
+    parent: np.ndarray
+    size: np.ndarray  # of the node's subtree
+    last: np.ndarray  # in the node's subtree
+    after: np.ndarray  # on the ring
+    before: np.ndarray
+    flow: np.ndarray  # between the node and its parent
+    potential: np.ndarray  # an arc's reduced cost is its cost − tail's potential + head's
+
+
+class Arcs(NamedTuple):
+    tail: np.ndarray
+    head: np.ndarray
+    cost: np.ndarray
+
+
+class Simplex:
+    """For costs within ±1, and strengths whose totals agree to rounding."""
+
+    def __init__(self, strengths: np.ndarray, rows: int) -> None:
+        self._rows, self._root = rows, strengths.size
+        self._cost_unit = 2.0 ** (strengths.size + 8).bit_length() * 4 / DETOUR
+        self._mass_unit = math.ldexp(1.0, math.frexp(strengths.sum())[1] - 60)
+        masses = strengths / self._mass_unit
+        sign = np.where(np.arange(self._root) < rows, 1, -1)
+        excess = math.fsum((sign * masses).tolist()) / masses.sum()
+        # What cannot be placed is left with heavy nodes, where rounding in the input does no harm.
+        grade = np.minimum(np.log2(masses.max() / masses) // GRADE_BITS, 14)
+        prices = (1 + grade) * DETOUR
+        nodes = np.arange(self._root + 1, dtype=np.uint32)
+        root, own = np.full_like(nodes, self._root), nodes[:-1]
+        self._detours = Arcs(
+            np.where(sign > 0, own, root[1:]), np.where(sign > 0, root[1:], own), wide(prices)
+        )
+        self._basis = Basis(
+            parent=root,
+            size=np.append(np.ones_like(own), np.uint32(nodes.size)),
+            last=np.append(own, own[-1]),
+            after=np.roll(nodes, -1),
+            before=np.roll(nodes, 1),
+            flow=wide(masses, -excess * sign * masses),
+            potential=wide(np.append(sign * prices, 0.0)),
+        )
+
+    def improve(self, links: Links) -> bool:
+        """Pivot until none of `links` can lower the cost. Return whether any could."""
+        listed = Arcs(links.row, links.col, wide(links.cost / self._cost_unit))
+        arcs = Arcs(*map(np.concatenate, zip(listed, self._detours, strict=True)))
+        pivots, cursor = 0, 0
+        while cursor >= 0 and pivots < MOST_PIVOTS_PER_NODE * self._root:
+            more, cursor = _pivot(self._basis, arcs, self._rows, cursor)
+            pivots += more
+        return pivots > 0
+
+    def forest(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The row and column node of each link in the basis, and its flow, which may be zero."""
+        node = np.flatnonzero(self._basis.parent != self._root).astype(np.uint32)
+        parent, flow = self._basis.parent[node], as_floats(self._basis.flow[node])
+        return np.minimum(node, parent), np.maximum(node, parent), flow * self._mass_unit
+
+    def ancestry(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's parent and the size of its subtree. The root comes last."""
+        return self._basis.parent, self._basis.size
+
+    def potentials(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """u and v as coarse + fine, and a bound on the rounding in a reduced cost C − u − v."""
+        parts = np.array(coarse_and_fine(self._basis.potential[:-1])) * self._cost_unit
+        parts[:, self._rows :] *= -1
+        return parts[0], parts[1], 2.0**-100 * np.abs(parts[0]).max() + 4 * self._cost_unit / ONE
+
+
+@kernel
+def _pivot(basis: Basis, arcs: Arcs, rows: int, cursor: int) -> tuple[int, int]:
+    """Pivot for a while. Return how often, and the arc to go on from: −1 at the optimum."""
+    count, potential = arcs.tail.size, basis.potential
+    block = int(0.3 * math.sqrt(count)) + 8
+    paths = np.empty((2, basis.parent.size), np.uint32)
+    pivots = steps = unrewarded = 0
+    while steps < STEPS_PER_CALL:
+        stop = min(cursor + block, count)
+        entering, gain = cursor, carried(0, 0)
+        for arc in range(np.uint64(cursor), np.uint64(stop)):
+            tail, head = arcs.tail[arc], arcs.head[arc]
+            whole = arcs.cost[arc, 0] - potential[tail, 0] + potential[head, 0]
+            if whole <= gain[0] + 1:
+                part = arcs.cost[arc, 1] - potential[tail, 1] + potential[head, 1]
+                reduced = carried(whole, part)
+                if reduced < gain:
+                    entering, gain = np.int64(arc).item(), reduced
+        steps, unrewarded = steps + block, unrewarded + stop - cursor
+        cursor = stop % count
+        if gain[0] < 0:
+            steps += _enter(basis, paths, rows, arcs.tail[entering], arcs.head[entering], gain)
+            pivots, unrewarded = pivots + 1, 0
+        elif unrewarded >= count:
+            return pivots, -1
+        else:
+            steps -= block  # a search for the next pivot is never cut short
+    return pivots, cursor
+
+
+@kernel
+def _enter(
+    basis: Basis, paths: np.ndarray, rows: int, tail: int, head: int, reduced: tuple[int, int]
+) -> int:
+    """Push flow round the arc's cycle, and swap it for an arc that runs dry. Return the work done.
+
+    Of several dry arcs the last on the cycle leaves, which rules out cycling (Cunningham's rule).
+    """
+    parent, size, flow = basis.parent, basis.size, basis.flow
+    downs = ups = 0  # the cycle runs down paths[0] to the tail, and from the head up paths[1]
+    push, side, place = (ONE, 0), 0, 0
+    while tail != head:
+        if size[tail] < size[head]:
+            if tail < rows and (flow[tail, 0], flow[tail, 1]) < push:
+                push, side, place = (flow[tail, 0], flow[tail, 1]), 0, downs
+            paths[0, downs], tail, downs = tail, parent[tail], downs + 1
+        else:
+            if head >= rows and (flow[head, 0], flow[head, 1]) <= push:
+                push, side, place = (flow[head, 0], flow[head, 1]), 1, ups
+            paths[1, ups], head, ups = head, parent[head], ups + 1
+    paths[0, downs] = paths[1, ups] = tail
+    if push != (0, 0):
+        for way, length in (0, downs), (1, ups):
+            for node in paths[way, :length]:
+                sign = 1 if (node < rows) == way else -1
+                add_to(flow, node, sign * push[0], sign * push[1])
+    inner, outer = paths[side, 0], paths[1 - side, 0]
+    moved = size[paths[side, place]]
+    for node in paths[side, place + 1 : ups if side else downs]:
+        size[node] -= moved
+    for node in paths[1 - side, : downs if side else ups]:
+        size[node] += moved
+    _rehang(basis, paths[side, : place + 1], outer)
+    flow[inner, 0], flow[inner, 1] = push
+    sign = -1 if side else 1
+    return downs + ups + _shift(basis, inner, sign * reduced[0], sign * reduced[1])
+
+
+@kernel
+def _rehang(basis: Basis, stem: np.ndarray, outer: int) -> None:
+    """Cut off the subtree of the stem's top, and hang it from `outer` by the stem's foot."""
+    parent, size, last, after, before, flow, _ = basis
+    foot, top = stem[0], stem[-1]
+    end = last[foot]
+    ahead, behind = before[foot], after[end]
+    for level in range(1, stem.size):  # each stem node follows the one below, with its other heirs
+        node, below = stem[level], stem[level - 1]
+        next_ahead = before[node]
+        after[end], before[node] = node, end
+        end, ahead = ahead, next_ahead
+        if last[node] != last[below]:
+            after[end], before[behind] = behind, end
+            end = last[node]
+            behind = after[end]
+    after[ahead], before[behind] = behind, ahead
+    _replace_last(parent, last, parent[top], last[top], ahead)
+    moved = size[top]
+    for level in range(stem.size - 1, 0, -1):
+        node, below = stem[level], stem[level - 1]
+        parent[node], size[node], last[node] = below, moved - size[below], end
+        flow[node, 0], flow[node, 1] = flow[below, 0], flow[below, 1]
+    parent[foot], size[foot], last[foot] = outer, moved, end
+    after[end], before[after[outer]] = after[outer], end
+    after[outer], before[foot] = foot, outer
+    _replace_last(parent, last, outer, outer, end)
+
+
+@kernel
+def _replace_last(parent: np.ndarray, last: np.ndarray, node: int, old: int, new: int) -> None:
+    while last[node] == old:  # the root is its own parent, and is changed only once
+        last[node] = new
+        node = parent[node]
+
+
+@kernel
+def _shift(basis: Basis, top: int, whole: int, part: int) -> int:
+    """Raise the potentials of a subtree, or lower all the others if they are fewer."""
+    potential, nodes, count = basis.potential, basis.size.size, np.int64(basis.size[top]).item()
+    first, last = top, basis.last[top]
+    if 2 * count > nodes and abs(potential[-1, 0] - whole) < 16 * DETOUR:
+        first, last = basis.after[last], basis.before[top]
+        count, whole, part = nodes - count, -whole, -part
+    for _ in range(count // 2):  # from both ends, so that the two chains of loads overlap
+        add_to(potential, first, whole, part)
+        add_to(potential, last, whole, part)
+        first, last = basis.after[first], basis.before[last]
+    if count % 2:
+        add_to(potential, first, whole, part)
+    return count

@@ -1,0 +1,139 @@
+"""Exact transport without holding the costs: pivot on a short list of links, price all, repeat.
+
+The first list holds each node's cheapest links, and those that the plan of a coarser problem points
+to. A pass that finds no link with a negative reduced cost proves the plan optimal.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from subot.model.costs import Costs
+from subot.model.point import Links
+from subot.model.solution import Flows
+from subot.solver.exact.coarsening import coarsened
+from subot.solver.exact.pricing import Offers, Prices, best_offers, largest_cost, links_between
+from subot.solver.exact.simplex import Simplex
+
+KEPT_PER_NODE = 6  # links that stay on the list from one round to the next
+COARSE_PASSES = 20
+FLOW_NOISE = 1e-14  # of the total: a smaller flow may come of rounding in the strengths
+NOISE_AT_NODE = 1e-11  # of the lighter end: such a flow is dropped only if it is under this too
+EPSILON = 2.0**-52
+MOST_SLACK = 1e-9  # of the reduced costs' range
+SAMPLED_LINKS = 256
+
+
+class Limits(NamedTuple):
+    tol: float
+    passes: int
+    count_pass: Callable[[], None] = lambda: None
+
+
+class Transport:
+    """A plan, and the prices and offers that judge it. Mass that finds no link stays unplaced."""
+
+    flows: Flows
+    prices: Prices
+    offers: Offers
+
+    def __init__(self, costs: Costs, strengths: np.ndarray, limits: Limits) -> None:
+        self.costs, self.strengths, self._limits = costs, strengths, limits
+        self.passes_left = limits.passes
+        row, col = np.random.default_rng(0).integers(costs.shape, size=(SAMPLED_LINKS, 2)).T
+        sample = links_between(costs, row, costs.shape[0] + col)
+        self._sample = sample.subset(sample.cost < np.inf)
+
+    @property
+    def optimal(self) -> bool:
+        """The certificate: no link's reduced cost is negative, and it is zero where mass flows."""
+        return bool(self.offers.key.min() >= 0 and self.prices.tight(*self.flows.links).all())
+
+    def unplaced(self) -> np.ndarray:
+        """The share of each node's strength that the plan lacks."""
+        return 1 - self.flows.mass(self.strengths.size) / self.strengths
+
+    def make_feasible(self) -> None:
+        """Place as much mass as the allowed links can take, the lightest nodes' first."""
+        self._solve(largest_cost(self.costs), lambda: self.unplaced().max() < NOISE_AT_NODE)
+
+    def make_optimal(self) -> None:
+        """Solve, and again with the costs capped if dear, unused links have swamped the others."""
+        ceiling = largest_cost(self.costs)
+        for _ in range(self._limits.passes):
+            self._solve(ceiling)
+            # A link above this costs more than any cycle through it can save.
+            needed = max(float(np.abs(self.flows.links.cost).max(initial=0.0)), -self._lowest)
+            needed = 4 * self.strengths.size * (needed or self._least_positive)
+            spread = float(np.abs(self.prices.coarse).max()) / self.prices.scale
+            if self.passes_left <= 0 or needed >= min(
+                ceiling / 2, max(1e-3 * spread, 1e-12 * ceiling)
+            ):
+                return
+            ceiling = needed
+
+    def _solve(self, ceiling: float, good_enough: Callable[[], bool] = lambda: False) -> None:
+        costs, rows = self.costs, self.costs.shape[0]
+        scale = math.ldexp(1.0, -min(max(math.frexp(ceiling)[1], -1000), 1023)) / 2
+        self.simplex = Simplex(self.strengths, rows)
+        listed = self._first_links(ceiling, scale)
+        for _ in range(self.passes_left):
+            moved = self.simplex.improve(
+                listed._replace(cost=listed.cost.clip(max=1 / scale) * scale)
+            )
+            self.flows = self._flows()
+            self.prices = self._prices(scale)
+            self._limits.count_pass()
+            self.offers, self.passes_left = best_offers(costs, self.prices), self.passes_left - 1
+            if self.offers.key.min() >= 0 or not moved or good_enough():
+                return
+            kept = min(KEPT_PER_NODE * self.strengths.size, listed.row.size - 1)
+            listed = listed.subset(np.argpartition(self.prices.reduced(*listed), kept)[: kept + 1])
+            listed = self._union(listed[:2], self.offers.ends())
+
+    def _first_links(self, ceiling: float, scale: float) -> Links:
+        zeros = np.zeros(self.strengths.size)
+        ends = [best_offers(self.costs, Prices(scale, zeros, zeros)).ends()]
+        if coarse := coarsened(self.costs, self.strengths, scale):
+            rough = Transport(coarse.costs, coarse.strengths, Limits(1.0, COARSE_PASSES))
+            rough._solve(ceiling)
+            ends.append(coarse.links_within(*rough.flows.links[:2]))
+        links = self._union(*ends)
+        self._lowest = float(links.cost.min(initial=0.0))
+        self._least_positive = float(links.cost.min(where=links.cost > 0, initial=ceiling))
+        return links
+
+    def _union(self, *ends: tuple[np.ndarray, ...]) -> Links:
+        """The allowed links among those with these ends, each once."""
+        nodes = self.strengths.size
+        codes = np.sort(np.concatenate([row.astype(np.int64) * nodes + col for row, col in ends]))
+        links = links_between(self.costs, *np.divmod(codes[np.diff(codes, prepend=-1) > 0], nodes))
+        return links.subset(links.cost < np.inf)
+
+    def _flows(self) -> Flows:
+        row, col, flow = self.simplex.forest()
+        at_node = min(NOISE_AT_NODE, self._limits.tol / 10)
+        lighter = np.minimum(self.strengths[row], self.strengths[col])
+        real = flow > np.minimum(FLOW_NOISE * self.strengths.sum() / 2, at_node * lighter)
+        return Flows(links_between(self.costs, row[real], col[real]), flow[real])
+
+    def _prices(self, scale: float) -> Prices:
+        """The potentials, with a slack for the rounding that costs gather round a cycle.
+
+        Costs that are equal on paper, as 0.1 + 0.2 and 0.3 are, should tie. But a few dear links
+        or a large constant must not make the other costs tie.
+        """
+        coarse, fine, rounding = self.simplex.potentials()
+        prices, typical, most = Prices(scale, coarse, fine), 0.0, 1.0
+        sizes = np.abs(self.flows.links.cost).clip(max=1 / scale) * scale
+        if sizes.any():
+            typical = min(
+                np.median(sizes[sizes > 0]), np.average(sizes, weights=self.flows.weights)
+            )
+        spread = np.abs(prices.reduced(*self._sample)).max(initial=0.0)
+        if spread > 16 * EPSILON * scale * np.abs(self._sample.cost).max(initial=0.0):
+            most = min(most, MOST_SLACK * spread)  # otherwise all is rounding, and all ties
+        slack = 8 * EPSILON * math.sqrt(coarse.size) * typical
+        return prices._replace(slack=float(slack + rounding), most_slack=float(most + rounding))
