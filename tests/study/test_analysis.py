@@ -4,14 +4,14 @@ import pytest
 from scipy.optimize import curve_fit
 from scipy.special import expit
 
+from subot.study.analysis.claims.evidence import Evidence
+from subot.study.analysis.claims.verdicts import AGREES, DIFFERS, UNDETERMINED, compare
 from subot.study.analysis.collapse import collapse_fits
 from subot.study.analysis.curves import mean_curves, transition_points
-from subot.study.analysis.evidence import Evidence
 from subot.study.analysis.laws import bounded, fit_law
 from subot.study.analysis.notation import with_error
 from subot.study.analysis.paper import Number
 from subot.study.analysis.scaling import growing_fits
-from subot.study.analysis.verdicts import AGREES, DIFFERS, UNDETERMINED, compare
 from subot.study.planning.settings import Window
 
 SIZES, GRID = 2.0 ** np.arange(6, 17), np.arange(-2, 6.01, 0.2)
@@ -92,7 +92,7 @@ def test_a_fit_that_the_data_cannot_constrain_says_so(values, error):
 def test_precise_large_sizes_tell_a_limit_from_growth(values, verdict):
     noisy = values + np.random.default_rng(0).normal(0, 2e-4, SIZES.size)
     laws = growing_fits(pd.DataFrame({"L": SIZES, "ln_beta_t": noisy, "ln_beta_t_err": 2e-4}))
-    assert Evidence(None, None, None, None, laws, None).stays_finite().verdict == verdict
+    assert Evidence(*[None] * 4, laws, *[None] * 3).law_of_large_sizes().verdict == verdict
 
 
 @pytest.mark.parametrize("law", ["power", "bounded", "logarithmic"])

@@ -31,9 +31,8 @@ def study(tmp_path_factory):
 
 def test_every_figure_and_table_is_made(study):
     for kind in "pdf", "png":
-        assert sorted(path.name[:4] for path in study.results.glob(f"figures/*.{kind}")) == [
-            f"fig{k}" for k in range(1, 9)
-        ]
+        drawn = {path.name.partition("_")[0] for path in study.results.glob(f"figures/*.{kind}")}
+        assert drawn == {f"fig{k}" for k in range(1, 12)}
     fits = study.table("fits")
     assert len(fits) == 4 * 3 * 4 * 21
     assert fits["converged"].all()
@@ -43,9 +42,19 @@ def test_every_figure_and_table_is_made(study):
     assert json.loads((study.results / "networks/depots/summary.json").read_bytes())["beta"] > 0
 
 
+def test_the_limit_and_the_two_further_measurements_are_tabulated(study):
+    limit = study.table("limit").set_index("L")
+    assert list(limit.index) == [16, 32, 64, 1e6, 1e9, 1e12, 1e23]
+    assert limit["ln_beta_t_predicted"].is_monotonic_increasing
+    assert limit.loc[64, "ln_beta_t_predicted"] == pytest.approx(limit["ln_beta_t"][64], abs=2e-3)
+    assert study.table("condensation")["applies"].tolist() == [True] * 4
+    for name, column in ("heat", "heat_capacity"), ("overlap", "tree_in_plan"):
+        assert study.table(name)[column].between(0, 1).sum() == 4 * 3 * 21
+
+
 def test_three_sizes_decide_no_asymptote(study):
     claims = study.table("claims").set_index("rule")
-    assert set(claims.loc[["number", "bounded", "finite"], "verdict"]) == {
+    assert set(claims.loc[["number", "bounded", "finite", "theory", "tree"], "verdict"]) == {
         "not determined by this run"
     }
     assert claims.loc["plan", "verdict"] == "agrees"
@@ -86,7 +95,7 @@ def test_the_reference_folder_and_the_report(study):
     )
     tables = {path.stem for path in study.results.glob("tables/*.parquet")}
     assert {path.stem for path in folder.glob("*.csv")} == tables - {"fits"} | {"timings"}
-    assert len(list(folder.glob("*.png"))) == 8
+    assert len(list(folder.glob("*.png"))) == 11
     assert json.loads((folder / "run.json").read_bytes())["config"]["seeds"] == 4
     study.run("--report", "report.html")
     page = (study.folder / "report.html").read_text(encoding="utf-8")

@@ -12,6 +12,7 @@ use rule summarise as draw with:
         ),
     log:
         f"{RESULTS}/logs/figures/{{figure}}.log",
+    localrule: True
     params:
         python=python,
         job="figures.draw",

@@ -1,16 +1,5 @@
-JOINED = ["fits", "curves", "transitions", "scaling"]
-
-
-# A rule made by `use rule` does not inherit `localrule`.
-localrules:
-    summarise,
-    fit_scaling,
-    fit_collapse,
-    compare_laws,
-    join_scenarios,
-    judge_claims,
-    collect_timings,
-    draw,
+SUMMARIES = ["curves", "transitions", "heat", "overlap", "condensation", "limit_curves"]
+JOINED = ["fits", *SUMMARIES, "scaling"]
 
 
 rule record_settings:
@@ -33,9 +22,10 @@ rule summarise:
         stamp=scenario_stamp,
         tables=lambda wildcards: PLAN.batches(wildcards.scenario),
     output:
-        scenario_tables(["fits", "curves", "transitions"], ["{scenario}"]),
+        scenario_tables(["fits", *SUMMARIES], ["{scenario}"]),
     log:
         f"{RESULTS}/logs/summarise/{{scenario}}.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -55,6 +45,7 @@ use rule summarise as fit_scaling with:
         scenario_tables(["scaling"], ["{scenario}"]),
     log:
         f"{RESULTS}/logs/scaling/{{scenario}}.log",
+    localrule: True
     params:
         python=python,
         job="analysis.scaling",
@@ -68,6 +59,7 @@ use rule summarise as fit_collapse with:
         f"{RESULTS}/tables/collapse.parquet",
     log:
         f"{RESULTS}/logs/collapse.log",
+    localrule: True
     params:
         python=python,
         job="analysis.collapse",
@@ -81,9 +73,25 @@ use rule summarise as compare_laws with:
         f"{RESULTS}/tables/laws.parquet",
     log:
         f"{RESULTS}/logs/laws.log",
+    localrule: True
     params:
         python=python,
         job="analysis.laws",
+
+
+use rule summarise as predict_limit with:
+    input:
+        stamp=lambda wildcards: stamp(f"scenario_{MAIN_SCENARIO}"),
+        tables=scenario_tables(["fits", "transitions"], [MAIN_SCENARIO]),
+    output:
+        f"{RESULTS}/tables/limit.parquet",
+        f"{RESULTS}/tables/master.parquet",
+    log:
+        f"{RESULTS}/logs/limit.log",
+    localrule: True
+    params:
+        python=python,
+        job="analysis.limit",
 
 
 use rule summarise as join_scenarios with:
@@ -94,6 +102,7 @@ use rule summarise as join_scenarios with:
         **{name: f"{RESULTS}/tables/{name}.parquet" for name in JOINED},
     log:
         f"{RESULTS}/logs/tables.log",
+    localrule: True
     params:
         python=python,
         job="analysis.join",
@@ -114,6 +123,7 @@ use rule summarise as judge_claims with:
         ),
     log:
         f"{RESULTS}/logs/claims.log",
+    localrule: True
     params:
         python=python,
         job="analysis.claims",
@@ -122,7 +132,7 @@ use rule summarise as judge_claims with:
 use rule summarise as collect_timings with:
     input:
         stamp=stamp("tables"),
-        tables=PLAN.batches(),
+        tables=lambda wildcards: PLAN.batches(),
     output:
         f"{RESULTS}/timings.csv",
         report(
@@ -133,6 +143,7 @@ use rule summarise as collect_timings with:
         ),
     log:
         f"{RESULTS}/logs/timings.log",
+    localrule: True
     params:
         python=python,
         job="analysis.timings",

@@ -1,4 +1,4 @@
-"""Figure 8: does the transition point stay finite?"""
+"""Figure 8: the paper's laws and collapse, fitted on larger sizes."""
 
 from typing import Any
 
@@ -29,8 +29,8 @@ def large_sizes(
     _draw_predictions(top[0], top[1], transitions, laws)
     _draw_aicc(top[2], laws)
     _draw_asymptote(middle[0], laws)
-    _draw_drift(middle[1], collapse, "alpha", r"$\alpha$", paper.ALPHA, heuristic=1)
-    _draw_drift(middle[2], collapse, "B_C", "$B_C$", paper.B_C, heuristic=0)
+    _draw_drift(middle[1], collapse, "alpha", r"$\alpha$", paper.ALPHA, argued=1)
+    _draw_drift(middle[2], collapse, "B_C", "$B_C$", paper.B_C, argued=0)
     for axes in top[0], top[1], middle[1], middle[2]:
         style.size_axis(axes, sizes, most_ticks=4)
     for axes in top[2], middle[0]:  # the bounded law needs four sizes
@@ -40,7 +40,7 @@ def large_sizes(
     for axes in middle[1:]:
         style.legend_below(axes, columns=2)
     _draw_limits(bottom, curves)
-    figure.legend(*bottom[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    style.shared_legend(figure, bottom[:1])
     style.letter([*top, *middle, *bottom])
     return figure
 
@@ -93,7 +93,7 @@ def _draw_asymptote(axes: Axes, laws: pd.DataFrame) -> None:
         style.say_empty(axes, "not constrained")
         return
     axes.errorbar(fits["L_max"], fits["y_inf"], fits["y_inf_err"], **style.POINTS)
-    _draw_papers(axes, paper.ASYMPTOTES["gaussian"])
+    style.draw_papers(axes, paper.ASYMPTOTES["gaussian"])
 
 
 def _draw_drift(
@@ -102,7 +102,7 @@ def _draw_drift(
     name: str,
     label: str,
     papers: paper.Number,
-    heuristic: float,
+    argued: float,
 ) -> None:
     for number, (window, fits) in enumerate(collapse.groupby("window", sort=False)):
         colour, marker = WINDOW_STYLES[number % len(WINDOW_STYLES)]
@@ -114,14 +114,9 @@ def _draw_drift(
             "capsize": 1.5,
         }
         axes.errorbar(fits["L"], fits[name], fits[f"{name}_err"].fillna(0), label=window, **look)
-    _draw_papers(axes, papers)
-    axes.axhline(heuristic, color=style.GREEN, ls=":", label="heuristic")
+    style.draw_papers(axes, papers)
+    axes.axhline(argued, color=style.GREEN, ls=":", label="argued limit")
     axes.set_ylabel(label)
-
-
-def _draw_papers(axes: Axes, number: paper.Number) -> None:
-    low, high = number.value - number.error, number.value + number.error
-    axes.axhspan(low, high, color=style.RED, alpha=0.25, lw=0, label="paper")
 
 
 def _draw_limits(panels: np.ndarray, curves: pd.DataFrame) -> None:
@@ -131,7 +126,7 @@ def _draw_limits(panels: np.ndarray, curves: pd.DataFrame) -> None:
     draw_curves(shares, curves, B, "m_mst")
     shares.plot(fine, limit_curve(fine, 1, 0), label=r"limit for $L\to\infty$", **dotted)
     shares.set(
-        xlabel=B_LABEL, ylabel=style.M_MST, xlim=(-1, 2), ylim=(-0.02, 0.9), title="heuristic"
+        xlabel=B_LABEL, ylabel=style.M_MST, xlim=(-1, 2), ylim=(-0.02, 0.9), title="argued limit"
     )
     dense = curves[curves["ln_beta_hat"] <= max(3.0, curves["ln_beta_hat"].min())]
     fine = np.linspace(dense["ln_beta_hat"].min(), dense["ln_beta_hat"].max(), 200)

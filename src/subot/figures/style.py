@@ -1,5 +1,6 @@
 """One look for all figures. The colours are Okabe and Ito's, and viridis: all colour-blind safe."""
 
+import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from subot.files import atomic
 
@@ -22,6 +23,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
     "#666666",
 )
 PAGE_WIDTH = 7.2  # inches: two journal columns
+LEGEND_COLUMNS = 6  # that fit across a page
 POINTS: dict[str, Any] = {
     "fmt": "o",
     "color": "black",
@@ -30,6 +32,7 @@ POINTS: dict[str, Any] = {
     "elinewidth": 0.8,
     "zorder": 3,
 }
+LIMIT_LINE: dict[str, Any] = {"color": RED, "ls": "--", "lw": 1.2, "zorder": 4}
 LN_BETA, M_MST = r"$\ln\hat\beta$", r"$m_\mathrm{MST}$"
 
 _SETTINGS: dict[Any, Any] = {
@@ -58,6 +61,24 @@ def house_style() -> AbstractContextManager[None]:
 
 def page(height: float) -> Figure:
     return Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
+
+
+def scenario_rows(scenarios: int, widths: tuple[float, ...]) -> tuple[Figure, np.ndarray]:
+    """A page with a row of panels for each scenario, and room for `shared_legend`."""
+    figure = page(0.6 + 2.0 * scenarios)
+    return figure, figure.subplots(scenarios, len(widths), width_ratios=widths, squeeze=False)
+
+
+def shared_legend(figure: Figure | SubFigure, panels: Iterable[Axes]) -> None:
+    """One entry for each label in the panels, under them all."""
+    entries = {
+        label: handle
+        for axes in panels
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        columns = math.ceil(len(entries) / math.ceil(len(entries) / LEGEND_COLUMNS))
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -99,6 +120,11 @@ def size_axis(axes: Axes, sizes: Iterable[int], label: str = "$L$", most_ticks: 
     axes.set_xticks(ticks, [str(size) for size in ticks])
     axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     axes.set(xlabel=label, xlim=(distinct[0] / 1.25, distinct[-1] * 1.25))
+
+
+def draw_papers(axes: Axes, number: tuple[float, float], label: str = "paper") -> None:
+    value, error = number
+    axes.axhspan(value - error, value + error, color=RED, alpha=0.25, lw=0, label=label)
 
 
 def say_empty(axes: Axes, text: str) -> None:

@@ -59,9 +59,11 @@ def strengths(curves: pd.DataFrame, transitions: pd.DataFrame, scaling: pd.DataF
     return figure
 
 
-def draw_curves(axes: Axes, curves: pd.DataFrame, x: pd.Series, quantity: str) -> None:
-    """A curve for each size, with standard errors."""
-    for size, colour in style.size_colours(curves["L"]).items():
+def draw_curves(
+    axes: Axes, curves: pd.DataFrame, x: pd.Series, quantity: str, sizes: pd.Series | None = None
+) -> None:
+    """A curve for each size, with standard errors. `sizes` are all that share the colours."""
+    for size, colour in style.size_colours(curves["L"] if sizes is None else sizes).items():
         own = curves["L"] == size
         values, errors = curves.loc[own, quantity], curves.loc[own, f"{quantity}_err"].fillna(0)
         axes.plot(x[own], values, color=colour, label=f"$L={size}$")

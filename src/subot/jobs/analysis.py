@@ -4,11 +4,20 @@ import pandas as pd
 
 from subot.files import write_text
 from subot.jobs import Job
-from subot.study.analysis.claims import judge, with_rules_apart
+from subot.study.analysis.claims.table import judge, with_rules_apart
 from subot.study.analysis.collapse import collapse_fits
-from subot.study.analysis.curves import mean_curves, transition_points
+from subot.study.analysis.condensation import predict
+from subot.study.analysis.curves import (
+    heat_curves,
+    ladders,
+    mean_curves,
+    overlap_curves,
+    transition_points,
+)
+from subot.study.analysis.limit import collapse_density, master_curve, predictions
 from subot.study.analysis.pages import as_html, as_markdown
 from subot.study.analysis.scaling import growing_fits, papers_fits
+from subot.study.distributions import Scenario
 from subot.study.planning.settings import Collapse
 from subot.tables import about, read_arrow, read_table, tables_by_name, write_table
 
@@ -19,9 +28,31 @@ def summary(job: Job) -> None:
     keys = ["L", "seed", "ln_beta_hat"]
     # Finished batches may overlap, or hold more seeds than are now asked for.
     fits = fits[fits["seed"] < wanted].drop_duplicates(keys).sort_values(keys)
-    tables = fits, mean_curves(fits), transition_points(fits, job.settings["bootstrap"])
-    for path, table in zip(job.outputs, tables, strict=True):
-        write_table(path, table, job.settings)
+    theory, limit_curve = predict(fits["scenario"].iloc[0], _scenario(job))
+    tables = {
+        "fits": fits.drop(columns="tree_in_plan"),
+        "curves": mean_curves(fits),
+        "transitions": transition_points(fits, job.settings["bootstrap"]),
+        "heat": heat_curves(fits),
+        "overlap": overlap_curves(fits),
+        "condensation": theory,
+        "limit_curves": limit_curve,
+    }
+    for output in job.outputs:
+        write_table(output, tables[output.stem], job.settings)
+
+
+def limit(job: Job) -> None:
+    given = tables_by_name(job.inputs)
+    shares, density = list(ladders(given["fits"])), collapse_density(_scenario(job))
+    known = shares, density, job.settings["bootstrap"]
+    measured = given["transitions"].drop(columns=["scenario", "seeds"]).astype({"L": float})
+    write_table(job.outputs[0], predictions(*known).merge(measured, how="left"), job.settings)
+    write_table(job.outputs[1], master_curve(*known), job.settings)
+
+
+def _scenario(job: Job) -> Scenario:
+    return Scenario(**job.settings["fits"]["definition"])
 
 
 def scaling(job: Job) -> None:

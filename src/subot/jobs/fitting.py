@@ -1,4 +1,4 @@
-"""Jobs that make instances and fit them."""
+"""Jobs that fit instances."""
 
 import resource
 import sys
@@ -7,32 +7,18 @@ import time
 import numpy as np
 import psutil
 
-from subot.files import atomic
 from subot.jobs import Job
+from subot.jobs.instances import instance
 from subot.solver.fitter import Fitter, Options
-from subot.study.distributions import Scenario
-from subot.study.examples import example_fits
-from subot.study.instances import Instance
 from subot.study.ladder import climb, describe, quiet_fit
-from subot.study.planning.settings import MAIN_SCENARIO
 from subot.tables import read_arrow, write_table
-
-
-def instances(job: Job) -> None:
-    rows = []
-    for seed in range(job.settings["first"], job.settings["last"] + 1):
-        instance = _instance(job, seed)
-        row_strengths, col_strengths = instance.strengths()
-        recipe = {"seed": seed, "cost_key": f"{instance.cost_key:016x}"}
-        rows.append(recipe | {"row_strengths": row_strengths, "col_strengths": col_strengths})
-    write_table(job.outputs[0], rows, job.settings)
 
 
 def batch(job: Job) -> None:
     fits, multipliers = job.outputs
     stored = (
         (
-            _instance(job, row["seed"]),
+            instance(job, row["seed"]),
             np.array(row["row_strengths"]),
             np.array(row["col_strengths"]),
         )
@@ -53,10 +39,10 @@ def batch(job: Job) -> None:
 
 
 def single(job: Job) -> None:
-    instance, ln_beta_hat = _instance(job, job.settings["seed"]), job.settings["ln_beta_hat"]
-    problem = instance.problem(*instance.strengths())
+    made, ln_beta_hat = instance(job, job.settings["seed"]), job.settings["ln_beta_hat"]
+    problem = made.problem(*made.strengths())
     fit = quiet_fit(Fitter(problem, _options(job)), ln_beta_hat)
-    row = describe(instance, ln_beta_hat, fit, problem) | {
+    row = describe(made, ln_beta_hat, fit, problem) | {
         "beta": fit.beta,
         "row_strengths": problem.row_strengths,
         "col_strengths": problem.col_strengths,
@@ -64,21 +50,6 @@ def single(job: Job) -> None:
         "col_multipliers": fit.col_multipliers,
     }
     write_table(job.outputs[0], [row], job.settings)
-
-
-def cost_matrix(job: Job) -> None:
-    with atomic(job.outputs[0]) as partial:
-        np.save(partial, _instance(job, job.settings["seed"]).cost_matrix())
-
-
-def examples(job: Job) -> None:
-    scenario = job.settings["definition"] and Scenario(**job.settings["definition"])
-    write_table(job.outputs[0], example_fits(MAIN_SCENARIO, scenario), job.settings)
-
-
-def _instance(job: Job, seed: int) -> Instance:
-    scenario = Scenario(**job.settings["definition"])
-    return Instance(job.settings["scenario"], scenario, job.settings["L"], seed)
 
 
 def _options(job: Job) -> Options:

@@ -22,6 +22,8 @@ from subot.study.instances import Instance
 
 Row = dict[str, Any]
 LOG_SECONDS = 1.0
+# The exact plan costs about as much as a whole curve, so only the first seeds are compared with it.
+LARGEST_COMPARED, COMPARED_ROWS, FEWEST_COMPARED = 4096, 2048, 2
 
 
 def describe(instance: Instance, ln_beta_hat: float, fit: Fit, problem: Problem) -> Row:
@@ -50,6 +52,23 @@ def describe(instance: Instance, ln_beta_hat: float, fit: Fit, problem: Problem)
 def quiet_fit(fitter: Fitter, ln_beta_hat: float) -> Fit:
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return fitter.fit(math.exp(ln_beta_hat))  # `describe` turns a failure into an error
+
+
+def is_compared(instance: Instance) -> bool:
+    seeds = max(FEWEST_COMPARED, COMPARED_ROWS // instance.size)
+    return instance.size <= LARGEST_COMPARED and instance.seed < seeds
+
+
+def exact_links(problem: Problem, threads: int | None) -> np.ndarray | None:
+    """Which links the exact plan uses, or None if that fit does not converge."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        optimum = Fitter(problem, Options(tol=1e-6, threads=threads)).fit(math.inf)
+    return optimum.weights > 0 if optimum.converged else None
+
+
+def tree_in_plan(fit: Fit, in_plan: np.ndarray | None) -> float:
+    """The share of the tree's links that are in the exact plan."""
+    return math.nan if in_plan is None else float(in_plan[fit.tree.rows, fit.tree.cols].mean())
 
 
 @dataclass
@@ -100,13 +119,15 @@ def climb(
         if done >= len(grid):
             continue
         fitter = Fitter(instance.problem(*strengths), options)
+        in_plan = exact_links(fitter.problem, options.threads) if is_compared(instance) else None
         (solver,) = fitter.solvers
         if done and isinstance(solver, newton.Path):
             restore(solver, batch.state)
         for ln_beta_hat in grid[done:]:
             started = time.monotonic()
             fit = quiet_fit(fitter, ln_beta_hat)
-            batch.rows.append(describe(instance, ln_beta_hat, fit, fitter.problem))
+            row = describe(instance, ln_beta_hat, fit, fitter.problem)
+            batch.rows.append(row | {"tree_in_plan": tree_in_plan(fit, in_plan)})
             if number < kept_seeds:
                 batch.multipliers.append(np.array([fit.row_multipliers, fit.col_multipliers]))
             now = time.monotonic()

@@ -11,4 +11,7 @@ SCENARIOS_OF_FIGURE = {
     "fig6_strengths": ["lognormal", "powerlaw"],
     "fig7_beta_cost": ["beta_cost"],
     "fig8_large_sizes": [MAIN_SCENARIO],
+    "fig9_limit": [MAIN_SCENARIO],
+    "fig10_condensation": [],  # this and the next show whichever scenarios there are
+    "fig11_heat_and_tree": [],
 }

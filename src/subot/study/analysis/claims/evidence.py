@@ -1,4 +1,4 @@
-"""What a run's tables say about each of the paper's claims."""
+"""What the measured sizes say about the paper's claims."""
 
 import math
 from dataclasses import dataclass
@@ -7,18 +7,26 @@ import numpy as np
 import pandas as pd
 
 from subot.study.analysis import paper
+from subot.study.analysis.claims.verdicts import (
+    UNCONSTRAINED,
+    UNDETERMINED,
+    Finding,
+    compare,
+    verdict,
+)
+from subot.study.analysis.curves import PEAK_SEARCH_POINTS, spline
 from subot.study.analysis.notation import with_error
 from subot.study.analysis.paper import Number
 from subot.study.analysis.scaling import PAPERS_LARGEST, training_limit
-from subot.study.analysis.verdicts import UNCONSTRAINED, UNDETERMINED, Finding, compare, verdict
 from subot.study.planning.settings import MAIN_SCENARIO
 
 DECISIVE_AICC = 10
+SMALLEST_SIZE, TELLING_SIZE = 64, 1024
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """A scenario's tables. `curves` and `transitions` leave out the sizes under `large`."""
+    """A scenario's tables. Only `laws` and `heat` have the sizes under `large`."""
 
     curves: pd.DataFrame
     transitions: pd.DataFrame
@@ -26,6 +34,8 @@ class Evidence:
     collapse: pd.DataFrame
     laws: pd.DataFrame
     examples: pd.DataFrame
+    heat: pd.DataFrame
+    overlap: pd.DataFrame
 
     def asymptote(self, papers: Number) -> Finding:
         return compare(self._limit("ln_beta_t"), papers)
@@ -112,7 +122,7 @@ class Evidence:
             verdict(misplaced < 1e-3),
         )
 
-    def stays_finite(self) -> Finding:
+    def law_of_large_sizes(self) -> Finding:
         sizes = self.laws["L_max"]
         if sizes.max() <= PAPERS_LARGEST:
             return Finding(f"no size beyond L = {PAPERS_LARGEST}", UNDETERMINED)
@@ -141,6 +151,38 @@ class Evidence:
             ),
         )
 
+    def heat_capacity(self) -> Finding:
+        heat = self.heat[self.heat["L"] >= SMALLEST_SIZE]
+        greatest = heat.groupby("L")["heat_capacity"].max()
+        if len(greatest) < 2 or heat.groupby("L")["ln_beta_hat"].max().min() < 5:
+            return Finding("too few sizes, or too short a grid", UNDETERMINED)
+        ends = greatest.iloc[[0, -1]]
+        ours = "at most " + " and ".join(f"{top:.4f} at L = {L}" for L, top in ends.items())
+        return Finding(ours, verdict(ends.iloc[1] < 1.05 * ends.iloc[0]))
+
+    def tree_holds_still(self) -> Finding:
+        size = self.overlap["L"].max()
+        if not size >= TELLING_SIZE:
+            return Finding(f"no exact plan at L ≥ {TELLING_SIZE}", UNDETERMINED)
+        curve, overlap = (table[table["L"] == size] for table in (self.curves, self.overlap))
+        ends = _half_height(curve)
+        if ends is None:
+            return Finding("the grid does not hold the transition", UNDETERMINED)
+        masses, shares, errors = (
+            np.interp(ends, table["ln_beta_hat"], table[name])
+            for table, name in (
+                (curve, "m_mst"),
+                (overlap, "tree_in_plan"),
+                (overlap, "tree_in_plan_err"),
+            )
+        )
+        excess, noise = np.ptp(shares) - np.ptp(masses) / 2, 2 * math.hypot(*errors)
+        ours = (
+            f"at L = {size}, {shares[0]:.2f} to {shares[1]:.2f} of its links are in the exact plan"
+            f" as m_MST goes from {masses[0]:.2f} to {masses[1]:.2f}"
+        )
+        return Finding(ours, verdict(excess < -noise, excess > noise))
+
     def _fit(self, quantity: str, law: str) -> pd.Series:
         return self.scaling.set_index(["quantity", "law"]).loc[quantity, law]
 
@@ -149,6 +191,15 @@ class Evidence:
 
     def _scores(self, quantity: str) -> tuple[float, float]:
         return self._fit(quantity, "power")["adj_r2"], self._fit(quantity, "bounded")["adj_r2"]
+
+
+def _half_height(curve: pd.DataFrame) -> np.ndarray | None:
+    """The first and last ln β̂ at which the slope is half its greatest, if the grid holds both."""
+    grid = curve["ln_beta_hat"].to_numpy()
+    fine = np.linspace(grid[0], grid[-1], PEAK_SEARCH_POINTS)
+    slope = spline(grid, curve["m_mst"].to_numpy())(fine, nu=1)
+    steep = slope >= slope.max() / 2
+    return None if steep[0] or steep[-1] else fine[steep][[0, -1]]
 
 
 def _by_law(scores: pd.Series) -> str:

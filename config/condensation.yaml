@@ -1,0 +1,26 @@
+# Four kinds of cost with equal strengths. The transition point should stay finite for the first
+# three, and grow like ln L for the squared distance.
+scenarios:
+  gaussian: null
+  lognormal: null
+  powerlaw: null
+  beta_cost: null
+  power_2:
+    cost: {distribution: power, a: 2}
+    strengths: &equal {distribution: uniform, low: 1, high: 1}
+  power_3:
+    cost: {distribution: power, a: 3}
+    strengths: *equal
+  torus_distance:
+    cost: {distribution: points, dimension: 2, power: 1, space: torus}
+    strengths: *equal
+  torus_squared:
+    cost: {distribution: points, dimension: 2, power: 2, space: torus}
+    strengths: *equal
+sizes: [64, 128, 256, 512, 1024, 2048, 4096, 8192]
+seeds: {64: 300, 128: 200, 256: 150, 512: 100, 1024: 50, 2048: 25, 4096: 10, 8192: 3}
+ln_beta_hat:
+  - {start: -1.0, stop: 0.4, step: 0.2}
+  - {start: 0.4, stop: 4.0, step: 0.1}
+  - {start: 4.0, stop: 5.0, step: 0.2}
+reference: condensation

@@ -1,0 +1,96 @@
+"""What the collapse and the condensation theory say about the paper's claims for L → ∞."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from subot.study.analysis.claims.evidence import TELLING_SIZE
+from subot.study.analysis.claims.verdicts import UNDETERMINED, Finding, verdict
+from subot.study.analysis.condensation import FINITE, LOGARITHMIC, gaps
+from subot.study.analysis.notation import with_error
+from subot.study.analysis.paper import Number
+
+LARGEST_ERROR = 0.01  # of a test of the collapse: ln β̂_t moves by 0.07 when L doubles
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A scenario's tables, with all its sizes."""
+
+    curves: pd.DataFrame
+    transitions: pd.DataFrame
+    condensation: pd.DataFrame
+    limit_curves: pd.DataFrame
+    limit: pd.DataFrame
+
+    def settles(self, quantity: str) -> Finding:
+        """Whether the predicted quantity has stopped moving at the two farthest sizes."""
+        limit = self.limit
+        if limit["ln_beta_t_predicted"].isna().all():
+            return Finding("the collapse gives no prediction", UNDETERMINED)
+        tested = limit[(limit["L"] >= TELLING_SIZE) & (limit["L"] != limit["trained_on"])]
+        tested = tested.dropna(subset=quantity)
+        misses = (tested[quantity] - tested[f"{quantity}_predicted"]).abs()
+        errors = np.hypot(tested[f"{quantity}_err"], tested[f"{quantity}_predicted_err"])
+        if len(tested) < 2 or not (errors <= LARGEST_ERROR).all():
+            return Finding("too few sizes or seeds to test the collapse", UNDETERMINED)
+        if not (misses <= 3 * errors).all():
+            return Finding(f"the collapse misses by up to {misses.max():.4f}", UNDETERMINED)
+        before, last = (
+            Number(*limit[[f"{quantity}_predicted", f"{quantity}_predicted_err"]].iloc[row])
+            for row in (-2, -1)
+        )
+        moves = abs(last.value - before.value) - 2 * math.hypot(before.error, last.error)
+        ours = (
+            f"{with_error(*before)} at L = 10¹², {with_error(*last)} at 10²³; the collapse predicts"
+            f" {len(tested)} other sizes within {misses.max():.4f}"
+        )
+        return Finding(ours, verdict(moves <= 0, moves > 0))
+
+    def transition_point(self, papers: Number) -> Finding:
+        def find(theory: pd.Series) -> Finding:
+            last = self.transitions.iloc[-1]
+            if theory["growth"] == FINITE:
+                ours = f"ln β̂_t → {theory['ln_beta_t']:.3f}; {last['ln_beta_t']:.3f}"
+                agrees = abs(theory["ln_beta_t"] - papers.value) <= 2 * papers.error
+                return Finding(f"{ours} at L = {last['L']}", verdict(agrees))
+            ratio = theory["density"] * math.exp(theory["ln_b_t"])
+            measured = math.exp(last["ln_beta_t"]) / math.log(last["L"])
+            ours = f"β̂_t / ln L → {ratio:.2f}; {measured:.2f} at L = {last['L']}"
+            return Finding(ours, verdict(False))
+
+        return self._argued(find)
+
+    def share_vanishes(self) -> Finding:
+        return self._argued(lambda t: Finding(f"→ {t['m_t']:.3g}", verdict(t["m_t"] == 0)))
+
+    def slope_is_bounded(self) -> Finding:
+        return self._argued(
+            lambda t: Finding(f"→ {t['slope_max']:.3g}", verdict(math.isfinite(t["slope_max"])))
+        )
+
+    def limit_curve(self, alpha: Number, onset: Number) -> Finding:
+        def find(theory: pd.Series) -> Finding:
+            if theory["growth"] != LOGARITHMIC or theory["m_t"] > 0:
+                return Finding("not a curve of this form", UNDETERMINED)
+            ours = theory["slope_max"], math.log(theory["density"])
+            near = (
+                abs(value - papers.value) <= 2 * papers.error
+                for value, papers in zip(ours, (alpha, onset), strict=True)
+            )
+            return Finding("α → {:.3g}, B_C → {:.3g}".format(*ours), verdict(all(near)))
+
+        return self._argued(find)
+
+    def _argued(self, find: Callable[[pd.Series], Finding]) -> Finding:
+        """The theory's finding, which counts only if the measured curves near its limit."""
+        theory = self.condensation.iloc[0]
+        if not theory["applies"]:
+            return Finding(f"the theory does not apply: {theory['reason']}", UNDETERMINED)
+        finding, apart = find(theory), gaps(self.curves, theory, self.limit_curves)
+        if apart.index[-1] >= TELLING_SIZE and apart.iloc[-1] < apart.iloc[0]:
+            return finding
+        return Finding(f"{finding.ours}; these sizes do not bear it out", UNDETERMINED)
