@@ -87,3 +87,51 @@ def test_named_coordinates_may_come_in_either_order(names):
 def test_bad_points_are_refused_by_name(origins, metric, message):
     with pytest.raises(ValueError, match=message):
         Distances(origins, [[0, 0]], metric)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_a_fit_on_points_is_the_fit_on_their_matrix(metric):
+    points, rows, cols = places(150, 140), np.arange(150.0) % 7, np.arange(140.0) % 5
+    cols *= rows.sum() / cols.sum()
+    matrix = matrix_of(*points, metric)
+    grid = {"beta_hats": np.array([0, 5, 500, np.inf]) / matrix.mean(), "tol": 1e-10}
+    costs = Distances(*points, metric), matrix
+    for ours, theirs in zip(*(subot.sweep(c, rows, cols, **grid) for c in costs), strict=True):
+        np.testing.assert_allclose(ours.weights, theirs.weights, rtol=1e-5, atol=1e-9)
+        assert ours.mst_share == pytest.approx(theirs.mst_share, abs=1e-8)
+        assert pickle.loads(pickle.dumps(ours)).mean_cost == pytest.approx(theirs.mean_cost)
+
+
+def test_labelled_points_are_matched_like_a_cost_frame():
+    origins, destinations = (
+        pd.DataFrame(side, [f"{prefix}{k}" for k in range(len(side))])
+        for prefix, side in zip("od", places(9, 8), strict=True)
+    )
+    frame = pd.DataFrame(cdist(origins, destinations), origins.index, destinations.index)
+    rows, cols = pd.Series(np.arange(4.0, 13), frame.index), pd.Series(9.0, frame.columns)
+    distances, wanted = Distances(origins, destinations), subot.fit(frame, rows, cols, 0.05)
+    np.testing.assert_allclose(subot.fit(distances, rows[::-1], cols, 0.05).weights, wanted.weights)
+    found = subot.reconstruct(distances, rows[::-1], cols, mean_cost=wanted.mean_cost)
+    assert found.beta == pytest.approx(0.05, rel=1e-5)
+
+    flows = pd.DataFrame(wanted.sample(seed=0), frame.index, frame.columns).iloc[:0:-1, ::-1]
+    beta = subot.estimate_beta(flows, frame).beta
+    assert subot.estimate_beta(flows, distances).beta == pytest.approx(beta)
+    assert subot.analyze(flows, distances).estimate.beta == pytest.approx(beta)
+    with pytest.raises(ValueError, match="missing 'elsewhere'"):
+        subot.estimate_beta(flows.rename({"o3": "elsewhere"}), distances)
+
+
+def test_the_matrix_is_never_made_even_if_some_nodes_have_no_strength():
+    def peak_bytes(size):
+        strengths = np.arange(size) % 50 > 0
+        tracemalloc.start()
+        fit = subot.fit(Distances(*places(size, size)), strengths, strengths, beta_hat=0.01)
+        assert fit.converged
+        assert 0 < fit.mean_cost < 100
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    peak_bytes(300)  # loads the kernels
+    assert peak_bytes(5000) < 0.45 * 8 * 5000**2

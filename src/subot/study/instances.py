@@ -11,6 +11,7 @@ from subot.model.costs import RemadeCosts, row_chunks
 from subot.model.metrics import Euclidean
 from subot.model.problem import Problem
 from subot.model.recipe import Recipe
+from subot.solver.exact.feasibility import pose
 from subot.study.distributions import Entrywise, MatrixSums, Points, Scenario
 from subot.study.generator import (
     states,
@@ -77,7 +78,7 @@ class Instance:
         return matrix
 
     def problem(self, row_strengths: np.ndarray, col_strengths: np.ndarray) -> Problem:
-        return Problem.of(self.remade_costs(), row_strengths, col_strengths)
+        return pose(self.remade_costs(), row_strengths, col_strengths)
 
     def _key(self, purpose: str) -> np.uint64:
         return stream_key(self.name, self.size, self.seed, purpose)
