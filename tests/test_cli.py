@@ -2,15 +2,20 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 from typer.testing import CliRunner
 
+from subot import __version__
 from subot.cli import app
 from subot.figures import style
+from subot.study.planning.networks import Network
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = "analyze examples/flows.csv --coordinates examples/places.csv --out out"
@@ -24,12 +29,13 @@ REBUILD = (
 def in_a_scratch_folder(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "100")
 
 
 def subot(command, exit_code=0):
     result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
     assert result.exit_code == exit_code, result.output
-    return result.output
+    return result.stderr if exit_code else result.stdout
 
 
 def contents(folder):
@@ -41,7 +47,7 @@ def test_the_walkthrough_prints_what_the_docs_show():
     steps = re.findall(r"```console\n\$ subot ([^\n]*)\n(.*?)```", page, re.DOTALL)
     assert len(steps) >= 2
     for command, shown in steps:
-        assert subot(command) == shown
+        assert shown and subot(command).endswith(shown)
 
 
 @pytest.mark.parametrize(
@@ -142,6 +148,7 @@ def test_samples_are_seeded_and_old_ones_do_not_linger():
         (f"{EXAMPLE} --cost-column km", "exactly one of --cost"),
         (f"{EXAMPLE} --columns a,b,c", "no column 'a'"),
         (EXAMPLE.replace("flows.csv", "absent.csv"), "cannot read examples/absent.csv"),
+        (EXAMPLE.replace("--out out", "--out examples/flows.csv/out"), "is a file"),
         ("analyze out/links.csv --cost-column cost --out out", "could overwrite the input"),
     ],
 )
@@ -149,3 +156,58 @@ def test_a_mistake_gets_one_line(command, message):
     (line,) = subot(command, 1).splitlines()
     assert message in line
     assert not Path("out").exists()
+
+
+def test_the_reading_is_printed_to_the_terminals_width_and_recorded(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "50")
+    output = subot(f"{REBUILD} --beta 0")
+    assert output.startswith("Read examples/supply.csv (rows):")
+    assert max(map(len, output.splitlines())) <= 50
+    rows, _, places = json.loads(Path("out/summary.json").read_bytes())["inputs"]
+    assert rows["columns"] == {"labels": "depot", "strength": "supply"}
+    assert places["metric"] == "the Euclidean distance"
+
+
+def test_one_command_leaves_the_others_results_alone():
+    subot(EXAMPLE)
+    before = contents("out")
+    assert "summary.json" in subot(f"{REBUILD} --beta 0", 1)
+    assert contents("out") == before
+    subot(f"{REBUILD} --beta 0 --force")
+    assert set(contents("out")) == {*before, "expected.csv"}
+
+
+def test_version_and_help():
+    assert subot("--version") == f"subot {__version__}\n"
+    for command in "", "analyze", "reconstruct":
+        assert "<bool>" not in subot(f"{command} -h")
+
+
+@pytest.mark.parametrize("flag", ["--out other", "--seed 1 --seed 2", "--mirror --no-mirror"])
+def test_a_flag_given_twice_is_an_error(flag):
+    assert "2 times" in subot(f"{EXAMPLE} {flag}", 2)
+
+
+def test_help_waits_for_no_heavy_import():
+    code = "import sys, subot.cli; sys.exit('pandas' in sys.modules or 'numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_every_flag_is_a_key_of_the_config():
+    command = typer.main.get_command(app).commands["analyze"]
+    assert {param.name for param in command.params} == {*Network.model_fields, "out", "force"}
+    network = Network(
+        flows="-f.csv",
+        coordinates=["o.csv", "d.csv"],
+        where={"year": 2021, "mode": ["bus", "car"]},
+        sheet=2021,
+        decimal="comma",
+        as_zero="-",
+        mirror=False,
+        only_listed=True,
+    )
+    given = command.make_context("analyze", ["--out=out", *network.arguments()]).params
+    assert list(given["where"]) == ["year=2021", "mode=bus", "mode=car"]
+    assert [*given["sheet"], *given["decimal"], *given["as_zero"]] == ["2021", "comma", "-"]
+    assert (given["mirror"], given["only_listed"], given["drop_unknown"]) == (False, True, False)
+    assert network.files() == [str(path) for path in (given["flows"], *given["coordinates"])]

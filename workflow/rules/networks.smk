@@ -1,3 +1,4 @@
+# Snakemake deletes summary.json first, and with it the record of which files are the command's own.
 rule analyze_network:
     input:
         stamp=lambda wildcards: stamp(f"network_{wildcards.network}"),
@@ -17,5 +18,5 @@ rule analyze_network:
         arguments=lambda wildcards: SETTINGS.networks[wildcards.network].arguments(),
         folder=subpath(output.summary, parent=True),
     shell:
-        "{params.python} -m subot analyze --out={params.folder:q}"
+        "{params.python} -m subot analyze --force --out={params.folder:q}"
         " {params.arguments:q} > {log:q} 2>&1"

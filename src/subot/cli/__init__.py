@@ -1,16 +1,41 @@
 """The `subot` command."""
 
+from typing import Annotated
+
 import typer
 
+from subot import __version__
 from subot.cli.networks import analyze, reconstruct
+from subot.cli.options import Command, Group
 from subot.cli.reproduce import reproduce
 
 app = typer.Typer(
-    help="Sub-optimal transport: how optimised is a flow network, and which links stand out?",
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(analyze)
-app.command()(reconstruct)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(reproduce)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"subot {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Sub-optimal transport: how optimised is a flow network, and which links stand out?"""
+
+
+app.command(cls=Command)(analyze)
+app.command(cls=Command)(reconstruct)
+app.command(
+    cls=Command, context_settings={"allow_extra_args": True, "ignore_unknown_options": True}
+)(reproduce)

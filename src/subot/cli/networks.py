@@ -2,155 +2,203 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
+from subot.cli import options
+from subot.cli.options import NODES, Values, flag
 from subot.cli.terminal import say, working
 
-MOST_SAMPLED_LINKS = 10**9
+if TYPE_CHECKING:
+    from subot.networks.reading.request import Source
 
-Out = Annotated[Path, Option(help="Folder for the results.", metavar="DIR")]
-Cost = Annotated[
-    Path | None, Option(help="Costs: an edge list or a labelled matrix.", metavar="FILE")
-]
-Coordinates = Annotated[
-    Path | None, Option(help="Nodes with latitude and longitude, or x and y.", metavar="FILE")
-]
-NoSelfLinks = Annotated[bool, Option("--no-self-links", help="Forbid links from a node to itself.")]
-Seed = Annotated[int, Option(min=0, help="Seed of the random draws.")]
-Encoding = Annotated[str | None, Option(help="Of text files that are not Unicode, such as cp1250.")]
-Decimal = Annotated[
-    Literal["point", "comma"] | None,
-    Option(help="The decimal mark, where a file leaves it in doubt."),
-]
-DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
+MOST_SAMPLED_LINKS = 10**9
+FIGURES = "figure.pdf", "figure.png"
 
 
 def analyze(
-    flows: Annotated[Path, Argument(help="An edge list or a labelled matrix.")],
-    out: Out,
-    cost: Cost = None,
+    context: Context,
+    flows: Annotated[Path, Argument(help="An edge list or a matrix.", metavar="FLOWS")],
+    out: options.Out,
+    cost: options.Cost = None,
     cost_column: Annotated[
-        str | None, Option(help="The column of FLOWS that holds the costs.", metavar="NAME")
+        str | None, flag(text="The column of FLOWS that holds the costs.", metavar="NAME")
     ] = None,
-    coordinates: Coordinates = None,
-    no_self_links: NoSelfLinks = False,
-    columns: Annotated[
-        str | None, Option(help="The columns of FLOWS.", metavar="ORIGIN,DEST,WEIGHT")
-    ] = None,
+    coordinates: options.Coordinates = None,
+    metric: options.Metric = None,
     correction: Annotated[
-        Literal["bh", "bonferroni"], Option(help="For testing many links.")
+        Literal["bh", "bonferroni"],
+        Option(help="For testing many links: bh or bonferroni.", metavar="NAME"),
     ] = "bh",
-    alpha: Annotated[float, Option(help="Level at which links are validated.")] = 0.05,
-    seed: Seed = 0,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
+    alpha: Annotated[
+        float, Option(help="Level at which links are validated.", metavar="LEVEL")
+    ] = 0.05,
+    seed: options.Seed = 0,
+    force: options.Force = False,
+    columns: options.Columns = None,
+    sheet: options.Sheet = None,
+    where: options.Where = None,
+    layout: options.Layout = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    as_zero: options.AsZero = None,
+    as_unknown: options.AsUnknown = None,
+    no_self_links: options.NoSelfLinks = False,
+    only_listed: Annotated[
+        bool, flag("--only-listed", text="Fit only the pairs that FLOWS lists.", panel=NODES)
+    ] = False,
+    count_rows: Annotated[
+        bool, flag("--count-rows", text="Each row of FLOWS is one trip.", panel=NODES)
+    ] = False,
+    sum_over: Annotated[
+        Values,
+        flag(text="Add up rows that differ in this. May repeat.", panel=NODES, metavar="COLUMN"),
+    ] = None,
+    drop_unknown: options.DropUnknown = False,
+    drop: options.Drop = None,
+    keep: options.Keep = None,
+    labels: options.Labels = None,
+    mirror: options.Mirror = None,
+    average_costs: options.AverageCosts = False,
 ) -> None:
     """Say how optimised a flow network is, and which links stand out."""
     with working() as step:
-        from subot.figures import network, style
-        from subot.networks import analysis, output
+        import pyarrow as pa
+
+        from subot.networks.output import Destination
         from subot.networks.reading.inputs import read_network
-        from subot.networks.reading.sheet import Reading
+
+        coordinates = coordinates or []
+        destination = Destination(out, "analyze", force)
+        destination.check(["links.csv", "links.parquet", *FIGURES], [flows, cost, *coordinates])
+        read = read_network(
+            flows,
+            options.reading_options(context),
+            cost=cost,
+            cost_column=cost_column,
+            coordinates=coordinates,
+        )
+        pa.default_memory_pool().release_unused()
+
+        from subot.figures import network, style
+        from subot.networks import analysis, spreadsheets
         from subot.networks.report import wording
 
-        output.check_destination(out, (flows, cost, coordinates))
-        reading = Reading(encoding, DECIMAL_MARKS[decimal])
         found = analysis.analyze(
-            *read_network(flows, cost, cost_column, coordinates, columns, no_self_links, reading),
-            correction=correction,
-            alpha=alpha,
-            seed=seed,
-            progress=step,
+            read.flows, read.costs, correction=correction, alpha=alpha, seed=seed, progress=step
         )
         summary, links, cost_curve = found.summary, found.links, found.cost_curve
-        del found  # its ensemble holds matrices that writing does not need
+        sources = read.sources
+        del found, read  # they hold matrices that writing does not need
         step("writing")
-        remarks = {"notes": reading.notes, "warnings": wording.warnings_of(summary)}
-        with output.staged(out, summary | remarks) as folder, style.house_style():
-            output.write_links(
-                folder,
-                links,
-                {"correction": correction, "alpha": alpha, "no_self_links": no_self_links},
-            )
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing"
-            )  # a label in a script the font lacks
+        remarks = _account(sources) | {"warnings": wording.warnings_of(summary)}
+        with destination.staged(summary | remarks) as folder, style.house_style():
+            settings = {"correction": correction, "alpha": alpha, "no_self_links": no_self_links}
+            spreadsheets.write_links(folder, links, settings)
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a script that the font lacks
             figure = network.network_page(summary, links, cost_curve)
-            for name in "figure.pdf", "figure.png":
+            for name in FIGURES:
                 style.save(figure, folder / name)
-    say(
-        [
-            *wording.paragraphs(summary),
-            *(f"Note: {note}" for note in reading.notes),
-            f"Written to {out}",
-        ]
-    )
+    say([*_told(sources), *wording.paragraphs(summary), f"Written to {out}"])
 
 
 def reconstruct(
-    rows: Annotated[Path, Option(help="Each origin's label and strength.", metavar="FILE")],
-    cols: Annotated[Path, Option(help="Each destination's label and strength.", metavar="FILE")],
-    out: Out,
-    cost: Cost = None,
-    coordinates: Coordinates = None,
-    beta: Annotated[float | None, Option(help="From 0 (costs ignored) to inf (optimal).")] = None,
-    beta_hat: Annotated[float | None, Option(help="β times the mean flow of a link.")] = None,
-    mean_cost: Annotated[float | None, Option(help="The cost of an average unit of flow.")] = None,
-    mst_share: Annotated[
-        float | None, Option(help="Share of the flow on the maximum spanning tree.")
+    context: Context,
+    rows: Annotated[Path, flag(text="Each origin's label and strength.", metavar="FILE")],
+    cols: Annotated[Path, flag(text="Each destination's label and strength.", metavar="FILE")],
+    out: options.Out,
+    cost: options.Cost = None,
+    coordinates: options.Coordinates = None,
+    metric: options.Metric = None,
+    beta: Annotated[
+        float | None, flag(text="From 0 (costs ignored) to inf (optimal).", metavar="NUMBER")
     ] = None,
-    samples: Annotated[int, Option(min=0, max=10_000, help="Random networks to draw.")] = 0,
-    no_self_links: NoSelfLinks = False,
-    seed: Seed = 0,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
+    beta_hat: Annotated[
+        float | None, flag(text="β times the mean flow of a link.", metavar="NUMBER")
+    ] = None,
+    mean_cost: Annotated[
+        float | None, flag(text="The cost of an average unit of flow.", metavar="NUMBER")
+    ] = None,
+    mst_share: Annotated[
+        float | None, flag(text="Share of the flow on the maximum spanning tree.", metavar="NUMBER")
+    ] = None,
+    samples: Annotated[
+        int, Option(min=0, max=10_000, help="Random networks to draw.", metavar="N")
+    ] = 0,
+    seed: options.Seed = 0,
+    force: options.Force = False,
+    columns: options.Columns = None,
+    sheet: options.Sheet = None,
+    where: options.Where = None,
+    layout: options.Layout = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    as_zero: options.AsZero = None,
+    as_unknown: options.AsUnknown = None,
+    no_self_links: options.NoSelfLinks = False,
+    drop_unknown: options.DropUnknown = False,
+    drop: options.Drop = None,
+    keep: options.Keep = None,
+    labels: options.Labels = None,
+    mirror: options.Mirror = None,
+    average_costs: options.AverageCosts = False,
 ) -> None:
     """Build the expected network, and samples, from strengths, costs and one number."""
     with working() as step:
         import numpy as np
 
-        from subot.networks import output
+        from subot.networks.output import Destination
         from subot.networks.reading.inputs import one_option, read_margins
-        from subot.networks.reading.sheet import Reading
         from subot.networks.reconstruct import reconstruct as calibrated
+        from subot.networks.spreadsheets import write_matrix
 
         name, number = one_option(
             beta=beta, beta_hat=beta_hat, mean_cost=mean_cost, mst_share=mst_share
         )
-        output.check_destination(out, (rows, cols, cost, coordinates))
-        reading = Reading(encoding, DECIMAL_MARKS[decimal])
-        costs, *strengths = read_margins(rows, cols, cost, coordinates, no_self_links, reading)
-        if samples * costs.size > MOST_SAMPLED_LINKS:
+        coordinates = coordinates or []
+        drawn = [f"sample_{count:04}.csv" for count in range(1, samples + 1)]
+        destination = Destination(out, "reconstruct", force)
+        destination.check(["expected.csv", *drawn], [rows, cols, cost, *coordinates])
+        read = read_margins(
+            rows, cols, options.reading_options(context), cost=cost, coordinates=coordinates
+        )
+        if samples * read.costs.size > MOST_SAMPLED_LINKS:
             raise ValueError(
-                f"the limit for a network of this size is {MOST_SAMPLED_LINKS // costs.size:,}"
-                " samples"
+                "the limit for a network of this size is"
+                f" {MOST_SAMPLED_LINKS // read.costs.size:,} samples"
             )
         step("calibrating")
-        fit = calibrated(costs, *strengths, **{name: number})
+        fit = calibrated(read.costs, read.origins, read.destinations, **{name: number})
         summary = {
             key: getattr(fit, key)
             for key in ("beta", "beta_hat", "mean_cost", "mst_share", "error")
         }
-        with output.staged(
-            out, summary | {"samples": samples, "seed": seed, "notes": reading.notes}
-        ) as folder:
-            output.write_matrix(folder / "expected.csv", fit.weights, costs)
+        summary |= {"samples": samples, "seed": seed} | _account(read.sources)
+        with destination.staged(summary) as folder:
+            write_matrix(folder / "expected.csv", fit.weights, read.costs)
             draws = np.random.default_rng(seed)
-            for count in range(1, samples + 1):
+            for count, file in enumerate(drawn, 1):
                 step(f"sample {count} of {samples}")
-                output.write_matrix(
-                    folder / f"sample_{count:04}.csv", fit.sample(seed=draws), costs
-                )
+                write_matrix(folder / file, fit.sample(seed=draws), read.costs)
     facts = (
         f"β = {fit.beta:.6g}, mean cost {fit.mean_cost:.6g}, {fit.mst_share:.1%} of the flow on the"
         " spanning tree."
     )
-    say(
-        [
-            facts,
-            *(f"Note: {note}" for note in reading.notes),
-            f"Written to {out}: the expected network and {samples} sample(s)",
-        ]
-    )
+    written = f"Written to {out}: the expected network and {samples} sample(s)"
+    say([*_told(read.sources), facts, written])
+
+
+def _account(sources: list["Source"]) -> dict[str, Any]:
+    return {
+        "inputs": [source.record() for source in sources],
+        "notes": [remark for source in sources for remark in source.remarks()],
+    }
+
+
+def _told(sources: list["Source"]) -> list[str]:
+    return [
+        text
+        for source in sources
+        for text in (source.line(), *(f"Note: {remark}" for remark in source.remarks()))
+    ]

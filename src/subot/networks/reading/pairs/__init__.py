@@ -1,0 +1,1 @@
+"""Tables with a value for pairs of nodes: edge lists and matrices."""
