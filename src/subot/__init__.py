@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from subot.model.distances import Distances
     from subot.model.fit import Fit
     from subot.networks.analysis import Analysis, analyze
     from subot.networks.inference.estimate import BetaEstimate, estimate_beta
@@ -16,6 +17,7 @@ __all__ = [
     "Analysis",
     "BetaEstimate",
     "ConvergenceWarning",
+    "Distances",
     "Fit",
     "analyze",
     "estimate_beta",
@@ -29,6 +31,7 @@ _HOMES = {
     "Analysis": "networks.analysis",
     "BetaEstimate": "networks.inference.estimate",
     "ConvergenceWarning": "solver.fitter",
+    "Distances": "model.distances",
     "Fit": "model.fit",
     "analyze": "networks.analysis",
     "estimate_beta": "networks.inference.estimate",

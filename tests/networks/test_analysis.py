@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from oracles import margin_error, problem
+from oracles import problem
 from scipy.spatial.distance import cdist
 
 import subot
 from subot.networks.inference.permutation import permutation_test
-from subot.networks.models.gravity import gravity_weights
 from subot.networks.observed import Network
 
 
@@ -26,8 +25,7 @@ def test_the_permutation_test_is_calibrated_on_heavy_sparse_weights(symmetric):
         flows, cost = flows + symmetric * flows.T, cdist(places, places)
         np.fill_diagonal(flows, 0)
         np.fill_diagonal(cost, np.inf)
-        null = subot.fit(cost, flows.sum(axis=1), flows.sum(axis=0), beta=0).weights
-        p_values.append(permutation_test(Network.of(flows, cost), null, seed)[0])
+        p_values.append(permutation_test(Network.of(flows, cost), seed)[0])
     assert np.mean(np.less_equal(p_values, 0.05)) < 0.11
     assert 0.42 < np.mean(p_values) < 0.58
 
@@ -69,11 +67,3 @@ def test_held_out_links_are_predicted_and_never_negative(truth):
     assert links["expected"].between(0, np.inf, inclusive="neither").all()
     assert links["p_value"].isna().all()
     assert np.corrcoef(np.log(links["expected"][1:]), np.log(fit.weights[hidden][1:]))[0, 1] > 0.85
-
-
-def test_a_gravity_network_is_recovered_by_the_gravity_model():
-    cost, rows, cols = problem(20, 25, "plane")
-    flows = np.outer(rows, cols) * np.exp(-9 * cost)
-    weights = gravity_weights(Network.of(flows, cost), flows > 0)
-    assert margin_error(weights, flows.sum(axis=1), flows.sum(axis=0)) < 1e-4
-    np.testing.assert_allclose(weights, flows, rtol=2e-3)

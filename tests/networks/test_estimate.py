@@ -96,7 +96,7 @@ def test_sparse_arrays_and_shuffled_frames_give_the_same():
         ([[1, 1]], [[1, np.inf]], "forbidden"),
         ([[0, 0]], [[1, 1]], "no flow"),
         ([[1, 1]], [[1]], "shape"),
-        (sparse.csr_array((7000, 7000)), [[1]], "limit"),
+        (sparse.csr_array((11000, 11000)), [[1]], "limit"),
     ],
 )
 def test_bad_networks_are_refused(observed, cost, message):

@@ -1,21 +1,23 @@
 """An observed network with its costs, checked and matched by label."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from subot.model.inputs import as_array, in_order_of, labels_of, refuse_first
+from subot.model.inputs import as_array, as_costs, in_order_of, labels_of, refuse_first
 from subot.model.problem import with_forbidden_links
+from subot.networks.models.terms import COST, LN_COST, ZERO_COST
 
-MOST_PAIRS = 6000 * 6000
+MOST_PAIRS = 10_000 * 10_000
 
 
 def refuse_if_too_large(rows: int, cols: int, name: str = "the network") -> None:
     if rows * cols > MOST_PAIRS:
         raise ValueError(
             f"{name} has {rows:,} × {cols:,} pairs, and the limit is {MOST_PAIRS:,} "
-            "(6,000 × 6,000). Merge or drop some nodes"
+            "(10,000 × 10,000). Merge or drop some nodes"
         )
 
 
@@ -26,17 +28,20 @@ class Network:
     unobserved: np.ndarray
     row_labels: Any
     col_labels: Any
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)  # NaN only off the fit
 
     @staticmethod
-    def of(observed: Any, cost: Any) -> "Network":
+    def of(
+        observed: Any,
+        cost: Any,
+        covariates: Mapping[str, Any] | None = None,
+        unstored: str | None = None,
+    ) -> "Network":
         if len(shape := getattr(observed, "shape", ())) == 2:
             refuse_if_too_large(*shape)
         labels = [labels_of(observed, axis) for axis in (0, 1)]
-        for axis in 0, 1:
-            cost = in_order_of(labels[axis], cost, "cost", axis, spare=True)
-        flows, cost = as_array(observed, "observed", 2), as_array(cost, "cost", 2)
-        if flows.shape != cost.shape:
-            raise ValueError(f"observed has shape {flows.shape}, but cost has shape {cost.shape}")
+        flows = as_array(observed, "observed", 2)
+        cost = as_costs(_matched(cost, "cost", flows, labels), unstored)
         cost = with_forbidden_links(cost, *labels)
         rule = "a flow must be finite and not negative"
         refuse_first((flows < 0) | np.isinf(flows), flows, "flow", rule, *labels)
@@ -45,7 +50,16 @@ class Network:
         flows = np.where(missing, 0.0, flows) if missing.any() else flows
         if not flows.any():
             raise ValueError("the network has no flow on any allowed link")
-        return Network(flows, cost, missing & np.isfinite(cost), *labels)
+        network = Network(flows, cost, missing & np.isfinite(cost), *labels)
+        if covariates is not None and not hasattr(covariates, "items"):
+            raise ValueError("covariates must map each name to a matrix")
+        further = {str(k): network._covariate(str(k), v) for k, v in (covariates or {}).items()}
+        return replace(network, covariates=further)
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """The links that are allowed and observed."""
+        return np.isfinite(self.cost) & ~self.unobserved
 
     @property
     def fitted_cost(self) -> np.ndarray:
@@ -56,3 +70,45 @@ class Network:
     def mean_cost(self) -> float:
         used = self.flows > 0
         return float(self.flows[used] @ self.cost[used] / self.flows.sum())
+
+    def shared_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the columns that are the same nodes: by label, or all of a square matrix."""
+        (rows, cols), labels = self.cost.shape, (self.row_labels, self.col_labels)
+        if labels[0] is None or labels[0].has_duplicates or labels[1].has_duplicates:
+            return (np.arange(rows if rows == cols else 0),) * 2
+        places = labels[1].get_indexer(labels[0])
+        return np.flatnonzero(places >= 0), places[places >= 0]
+
+    def hiding(self, links: np.ndarray) -> "Network":
+        """With just these links unobserved. Those that were unobserved before are forbidden."""
+        return replace(
+            self, flows=np.where(links, 0.0, self.flows), cost=self.fitted_cost, unobserved=links
+        )
+
+    def among(self, rows: np.ndarray, cols: np.ndarray) -> "Network":
+        inside = np.ix_(rows, cols)
+        further = {name: values[inside] for name, values in self.covariates.items()}
+        matrices = self.flows[inside], self.cost[inside], self.unobserved[inside]
+        return Network(*matrices, None, None, further)
+
+    def _covariate(self, name: str, given: Any) -> np.ndarray:
+        if name in (COST, LN_COST, ZERO_COST):
+            raise ValueError(f"a covariate cannot be named {name!r}, as a term of the cost is")
+        title, labels = f"covariate {name!r}", [self.row_labels, self.col_labels]
+        values = as_array(_matched(given, title, self.flows, labels), title, 2)
+        rule = "it must be a finite number on every allowed, observed link"
+        refuse_first(~np.isfinite(values) & self.fitted, values, title, rule, *labels)
+        return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
+
+
+def _matched(values: Any, name: str, flows: np.ndarray, labels: list[Any]) -> Any:
+    """In the flows' order. The shape is checked before anything is made whole."""
+    for axis in 0, 1:
+        values = in_order_of(labels[axis], values, name, axis, spare=True)
+    if not hasattr(values, "shape"):
+        values = as_array(values, name, 2)
+    if tuple(values.shape) != flows.shape:
+        raise ValueError(
+            f"observed has shape {flows.shape}, but {name} has shape {tuple(values.shape)}"
+        )
+    return values

@@ -1,20 +1,24 @@
 """Estimates β from an observed network."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from subot.model.fit import Fit
 from subot.model.problem import Problem
-from subot.networks.inference.information import Information
+from subot.solver.exact.feasibility import pose
+from subot.networks.inference.information import Information, ResidualCost
 from subot.networks.models.family import Family
 from subot.networks.observed import Network
 
 Z_95 = 1.959963984540054
 NO_INFORMATION = 1e-11  # residual cost over cost, below which only rounding is left
 AT_THE_LIMIT = 1e-8  # of the range of the mean cost
+
+CURVE_POINTS = 17
 
 Status = Literal["finite", "optimal", "costliest", "uninformative"]
 
@@ -47,7 +51,7 @@ class BetaEstimate:
     ensemble: Fit = field(repr=False)
 
 
-def estimate_beta(observed: Any, cost: Any) -> BetaEstimate:
+def estimate_beta(observed: Any, cost: Any, *, unstored: str | None = None) -> BetaEstimate:
     """Find the β at which the expected cost equals the observed cost, and correct it for bias.
 
     Parameters
@@ -56,64 +60,75 @@ def estimate_beta(observed: Any, cost: Any) -> BetaEstimate:
         N×M flows: an array, a data frame or a sparse array. NaN marks a link as unobserved.
     cost
         N×M costs, `inf` for a forbidden link. A data frame is matched to `observed` by label.
+    unstored
+        What a sparse cost's unstored entries are, as for `fit`.
     """
-    network = Network.of(observed, cost)
-    return estimate(network, family_of(network))[0]
+    network = Network.of(observed, cost, unstored=unstored)
+    family = family_of(network)
+    return estimate(network, family, ResidualCost.under(network.cost, family.at_zero.weights))
 
 
 def family_of(network: Network) -> Family:
     return Family(
-        Problem.of(network.fitted_cost, network.flows.sum(axis=1), network.flows.sum(axis=0))
+        pose(network.fitted_cost, network.flows.sum(axis=1), network.flows.sum(axis=0))
     )
 
 
-def estimate(network: Network, family: Family) -> tuple[BetaEstimate, Information | None]:
-    """The estimate, and the information at its ensemble unless β is infinite."""
+def estimate(network: Network, family: Family, residual_cost: ResidualCost) -> BetaEstimate:
+    """`residual_cost` is that at β = 0."""
     null = family.at_zero
-    information = Information.of(family.problem, network.cost, null.weights)
-    if not is_informative(information, network.cost, null.weights):
-        unknown = BetaEstimate(
+    if not _is_informative(residual_cost, network.cost, null.weights):
+        return BetaEstimate(
             math.nan, math.nan, math.nan, math.inf, (-math.inf, math.inf), "uninformative", null
         )
-        return unknown, information
 
     # Node terms cost the same in every network, and would only add rounding.
-    residual_cost, observed = (
-        information.residual_cost,
-        np.vdot(network.flows, information.residual_cost),
-    )
+    observed = residual_cost.total(network.flows)
 
     def excess(fit: Fit) -> float:
-        return float(np.vdot(fit.weights, residual_cost) - observed)
+        return residual_cost.total(fit.weights) - observed
 
-    sign, guess = math.copysign(1, excess(null)), excess(null) / information.about_beta
-    del information
+    at_zero = excess(null)
+    sign, guess = math.copysign(1, at_zero), at_zero / residual_cost.squares
     if np.any((network.flows == 0) & (null.weights > 0)):  # an extreme network leaves links unused
         limit = family.at(sign * math.inf)
-        if abs(excess(limit)) <= AT_THE_LIMIT * abs(excess(null) - excess(limit)):
+        at_limit = excess(replace(limit))  # a copy, so that the family does not keep its weights
+        if abs(at_limit) <= AT_THE_LIMIT * abs(at_zero - at_limit):
             status: Status = "optimal" if sign > 0 else "costliest"
-            return BetaEstimate(
-                limit.beta,
-                limit.beta,
-                limit.beta,
-                math.inf,
-                (limit.beta, limit.beta),
-                status,
-                limit,
-            ), None
+            beta = limit.beta
+            return BetaEstimate(beta, beta, beta, math.inf, (beta, beta), status, limit)
 
     ensemble = family.where(lambda fit: sign * excess(fit), guess) if guess else null
-    information = Information.of(family.problem, network.cost, ensemble.weights)
+    information = Information(network.cost, ensemble.weights)
     beta, stderr = ensemble.beta - information.bias(ensemble.weights), information.about_beta**-0.5
     interval = beta - Z_95 * stderr, beta + Z_95 * stderr
     beta_hat = beta * family.problem.mean_weight
-    return BetaEstimate(
-        ensemble.beta, beta, beta_hat, stderr, interval, "finite", ensemble
-    ), information
+    return BetaEstimate(ensemble.beta, beta, beta_hat, stderr, interval, "finite", ensemble)
 
 
-def is_informative(information: Information, cost: np.ndarray, weights: np.ndarray) -> bool:
-    used = weights > 0
-    return bool(
-        np.abs(information.residual_cost[used]).max() > NO_INFORMATION * np.abs(cost[used]).max()
+def _is_informative(residual_cost: ResidualCost, cost: np.ndarray, weights: np.ndarray) -> bool:
+    sizes = np.max(
+        [
+            [
+                np.abs(part).max(where=weights[rows] > 0, initial=0)
+                for part in (residual, cost[rows])
+            ]
+            for rows, residual in residual_cost.chunks()
+        ],
+        axis=0,
     )
+    return bool(sizes[0] > NO_INFORMATION * sizes[1])
+
+
+def cost_curve(family: Family, found: BetaEstimate) -> pd.DataFrame:
+    """The mean cost from β = 0 to a few times the estimate, on the estimate's side."""
+    if found.status == "uninformative":
+        reach = 0.0
+    elif found.status == "finite":
+        reach = 3 * max(abs(found.beta_ml), found.stderr)
+    else:
+        saving = abs(family.at_zero.mean_cost - found.ensemble.mean_cost)
+        reach = 10 / (saving * family.problem.mean_weight)
+    betas = np.unique(reach * np.linspace(0, 1, CURVE_POINTS) ** 2)
+    betas *= -1 if found.beta_ml < 0 else 1
+    return pd.DataFrame({"beta": betas, "mean_cost": [family.at(beta).mean_cost for beta in betas]})

@@ -1,74 +1,67 @@
-"""What a fitted ensemble's Fisher information says about β and about each link's rate.
+"""What the Fisher information of the paper's ensemble says about β and about each link's rate.
 
 The model is a generalised linear one: r = βC + t + θ, with working weights w². So everything
 follows from the weighted least-squares fit of the costs by a row term plus a column term.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
-from subot.model.problem import Problem
+from subot.model.costs import row_chunks
+from subot.networks.models.node_terms import NodeSystem
+from subot.networks.models.terms import Index
 
-RIDGE = 1e-12
 
+class ResidualCost:
+    """The part of C that no node terms explain, under the weights w². Zero where C is infinite."""
 
-@dataclass(frozen=True)
-class Information:
-    residual_cost: np.ndarray  # the part of C that no node terms explain; 0 where it is undefined
-    rate_variance: np.ndarray  # of t + θ at known β; NaN between blocks and at empty nodes
-    about_beta: float  # Σ w² × residual², which is also −dU/dβ
+    def __init__(self, cost: np.ndarray, stiffness: np.ndarray, nodes: NodeSystem) -> None:
+        self._cost = cost
+        self._row_terms, self._col_terms = (np.zeros(size) for size in cost.shape)
+        for _ in range(2):  # the second round takes out what the ridge and rounding left
+            row_sums, col_sums = (np.zeros(size) for size in cost.shape)
+            for rows, residual in self.chunks():
+                residual *= stiffness[rows]
+                row_sums[rows] = residual.sum(axis=1)
+                col_sums += residual.sum(axis=0)
+            row_terms, col_terms = nodes.solve(row_sums, col_sums)
+            self._row_terms += row_terms
+            self._col_terms += col_terms
+        # Σ w² × residual², which is the information about β and also −dU/dβ.
+        self.squares = float(sum(np.vdot(stiffness[rows], r * r) for rows, r in self.chunks()))
 
     @staticmethod
-    def of(problem: Problem, cost: np.ndarray, weights: np.ndarray) -> "Information":
-        residual, variance = np.zeros(cost.shape), np.full(cost.shape, np.nan)
-        for block in problem.blocks:
-            inside = np.ix_(block.rows, block.cols)
-            residual[inside], variance[inside] = _regress(cost[inside], weights[inside] ** 2)
-        return Information(
-            residual,
-            variance,
-            float(np.einsum("ij,ij,ij,ij", weights, weights, residual, residual)),
-        )
+    def under(cost: np.ndarray, weights: np.ndarray) -> "ResidualCost":
+        stiffness = weights**2
+        return ResidualCost(cost, stiffness, NodeSystem(stiffness))
+
+    def at(self, index: Index) -> np.ndarray:
+        rows, cols = ((index, None), slice(None)) if isinstance(index, slice) else index
+        residual = self._cost[index] - self._row_terms[rows] - self._col_terms[cols]
+        residual[np.isinf(residual)] = 0.0
+        return residual
+
+    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        return ((rows, self.at(rows)) for rows in row_chunks(self._cost.shape))
+
+    def total(self, flows: np.ndarray) -> float:
+        return float(sum(np.vdot(flows[rows], residual) for rows, residual in self.chunks()))
+
+
+class Information:
+    def __init__(self, cost: np.ndarray, weights: np.ndarray) -> None:
+        stiffness = weights**2
+        nodes = NodeSystem(stiffness)
+        self.residual_cost = ResidualCost(cost, stiffness, nodes)
+        self.about_beta = self.residual_cost.squares
+        self.rate_variance = nodes.variances()  # of t + θ at known β
 
     def bias(self, weights: np.ndarray) -> float:
         """Of the plain maximum, to first order (Cox and Snell): Σ residual × w × leverage / I."""
-        leverage = np.nan_to_num(self.rate_variance)
-        leverage += self.residual_cost**2 / self.about_beta
-        leverage *= weights**2
-        np.clip(leverage, 0, 1, out=leverage)
-        return float(np.einsum("ij,ij,ij", self.residual_cost, weights, leverage) / self.about_beta)
-
-
-def _regress(cost: np.ndarray, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The residuals, and the variance of the fitted value, for every pair. Overwrites its input."""
-    if cost.shape[0] < cost.shape[1]:
-        residual, variance = _regress(cost.T, stiffness.T)
-        return residual.T, variance.T
-    forbidden = np.isinf(cost)
-    cost[forbidden] = 0.0
-    row_totals, col_totals = stiffness.sum(axis=1), stiffness.sum(axis=0)
-    shares = stiffness / row_totals[:, None]
-    # Eliminating the rows leaves a Laplacian on the columns. Pin its heaviest node.
-    laplacian = -(shares.T @ stiffness)
-    np.fill_diagonal(laplacian, 0.0)
-    degrees = -laplacian.sum(axis=1)
-    degrees[col_totals.argmax()] += col_totals.max()
-    np.fill_diagonal(laplacian, degrees * (1 + RIDGE))
-    inverse = cho_solve(
-        cho_factor(laplacian, overwrite_a=True), np.eye(len(degrees)), overwrite_b=True
-    )
-    del laplacian
-    for _ in range(2):  # the second round takes out what the ridge and rounding left
-        cost -= np.einsum("ij,ij->i", shares, cost)[:, None]
-        col_terms = inverse @ np.einsum("ij,ij->j", stiffness, cost)
-        cost -= col_terms
-        cost += (shares @ col_terms)[:, None]
-    cost[forbidden] = 0.0
-    variance = shares @ inverse
-    own = 1 / row_totals + np.einsum("ij,ij->i", variance, shares)
-    variance *= -2
-    variance += own[:, None]
-    variance += inverse.diagonal()
-    return cost, np.maximum(variance, 0, out=variance)
+        total = 0.0
+        for rows, residual in self.residual_cost.chunks():
+            variance = np.nan_to_num(self.rate_variance[rows]) + residual**2 / self.about_beta
+            leverage = np.clip(variance * weights[rows] ** 2, 0, 1)
+            total += np.vdot(residual * weights[rows], leverage)
+        return float(total / self.about_beta)

@@ -4,52 +4,55 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import erfcx
 from scipy.stats import false_discovery_control
 
-from subot.model.fit import Fit
-from subot.networks.inference.information import Information
+from subot.networks.inference.prediction import Prediction
 from subot.networks.observed import Network
 
 Correction = Literal["bh", "bonferroni"]
 
+ALL_LISTED = 6000 * 6000  # pairs; a larger network's table leaves out the links with no flow
+
+
+def listed_links(network: Network) -> np.ndarray:
+    if network.cost.size <= ALL_LISTED:
+        return np.isfinite(network.cost)
+    return (network.flows > 0) | network.unobserved
+
 
 def link_table(
     network: Network,
-    ensemble: Fit,
-    information: Information | None,
+    tests: dict[str, np.ndarray],
+    prediction: Prediction | None,
     correction: Correction,
     alpha: float,
 ) -> pd.DataFrame:
-    """A row for each allowed link. `p_value` is the chance of so much flow or more, exp(−x/w)."""
-    allowed = np.isfinite(network.cost)
-    observed, expected, unobserved = (
-        matrix[allowed] for matrix in (network.flows, ensemble.weights, network.unobserved)
-    )
-    p_values = np.exp(
-        -np.divide(observed, expected, out=np.zeros_like(observed), where=expected > 0)
-    )
-    adjusted = np.full(p_values.size, np.nan)
-    tested = p_values[~unobserved]
-    adjusted[~unobserved] = (
-        false_discovery_control(tested)
-        if correction == "bh"
-        else np.minimum(tested * tested.size, 1)
-    )
-    extrapolated = np.zeros(p_values.size, bool)
-    if unobserved.any():
-        observed[unobserved] = p_values[unobserved] = np.nan
-        expected[unobserved], extrapolated[unobserved] = predict(network, ensemble, information)
+    """`tests` has the listed links' `expected`, `p_value` and more. Its arrays are reused."""
+    listed = listed_links(network)
+    observed, unobserved = network.flows[listed], network.unobserved[listed]
+    expected, p_values = tests.pop("expected"), tests.pop("p_value")
+    extrapolated = np.zeros(observed.size, bool)
+    if prediction:
+        for column in observed, p_values, *tests.values():
+            column[unobserved] = np.nan
+        expected[unobserved], extrapolated[unobserved] = (
+            prediction.expected,
+            prediction.extrapolated,
+        )
+        for name, bound in ("predicted_low", prediction.low), ("predicted_high", prediction.high):
+            tests[name] = np.full(observed.size, np.nan)
+            tests[name][unobserved] = bound
+    adjusted = _adjusted(p_values, np.count_nonzero(network.fitted), correction)
     ends = [
         index.astype(np.int32) if labels is None else pd.Categorical(labels.to_flat_index())[index]
         for index, labels in zip(
-            allowed.nonzero(), (network.row_labels, network.col_labels), strict=True
+            listed.nonzero(), (network.row_labels, network.col_labels), strict=True
         )
     ]
     columns = {
         "origin": ends[0],
         "destination": ends[1],
-        "cost": network.cost[allowed],
+        "cost": network.cost[listed],
         "observed": observed,
         "expected": expected,
         "p_value": p_values,
@@ -58,30 +61,14 @@ def link_table(
         "predicted": unobserved,
         "extrapolated": extrapolated,
     }
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(columns | tests, copy=False)
 
 
-def predict(
-    network: Network, ensemble: Fit, information: Information | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The unobserved links' expected weights, and whether their fitted rates are not positive.
-
-    Nothing keeps the rate βC + t + θ of a link outside the fit above zero. So take it as normal,
-    with its standard error, and use its mean given that it is positive. A rate well above zero
-    stays as it is. The weight is zero at a node with no observed flow, and NaN where the fit
-    does not fix the rate: between separate blocks, or at infinite β.
-    """
-    rows, cols = network.unobserved.nonzero()
-    if information is None:
-        return np.full(rows.size, np.nan), np.zeros(rows.size, bool)
-    rates = (
-        ensemble.beta * network.cost[rows, cols]
-        + ensemble.row_multipliers[rows]
-        + ensemble.col_multipliers[cols]
-    )
-    variance = information.rate_variance[rows, cols]
-    if ensemble.beta:
-        variance += information.residual_cost[rows, cols] ** 2 / information.about_beta
-    spread = np.sqrt(variance)
-    positive = rates + spread * np.sqrt(2 / np.pi) / erfcx(-rates / spread / np.sqrt(2))
-    return np.where(np.isinf(rates), 0.0, 1 / positive), (rates <= 0) & ~np.isnan(variance)
+def _adjusted(p_values: np.ndarray, tested: int, correction: Correction) -> np.ndarray:
+    """Over `tested` links. Those with p = 1, listed or not, only count toward the number."""
+    adjusted, low = p_values.copy(), p_values < 1
+    if correction == "bonferroni":
+        adjusted[low] *= tested
+    elif low.any():
+        adjusted[low] = false_discovery_control(p_values[low]) * (tested / np.count_nonzero(low))
+    return np.minimum(adjusted, 1, out=adjusted)

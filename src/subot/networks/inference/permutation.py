@@ -1,68 +1,111 @@
 """A test of β = 0 that assumes nothing about the distribution of the weights.
 
-The statistic is the cost saved against the β = 0 network, over its own standard error. Its null
-distribution comes from shuffling which node has which costs. The flows stay as they are, with
-their zeros, heavy tails and dependence.
+The statistic is Σ (y − μ) c / √Σ μ c², where μ is the product of the strengths and c the ranks of
+the costs, less a row term and a column term. Its denominator holds no single link's flow, so a few
+large links cannot hide their own effect. Its null distribution comes from shuffling which node has
+which costs. The flows stay as they are, with their zeros, heavy tails and dependence.
 """
 
 import numpy as np
 
 from subot.jit import summing_kernel
+from subot.model.costs import row_chunks
+from subot.networks.models.gravity import fit_gravity
+from subot.networks.models.node_terms import PANEL_LINKS
+from subot.networks.models.terms import Terms
 from subot.networks.observed import Network
 
 MANY_LINKS = 2_000_000
+RANK_LEVELS, TIE = 2**16, 1e-9
 
 
-def permutation_test(network: Network, null_weights: np.ndarray, seed: int) -> tuple[float, int]:
+def permutation_test(network: Network, seed: int) -> tuple[float, int]:
     """The two-sided p-value, and the number of shuffles behind it."""
-    surplus, cost = network.flows - null_weights, _centred(network.cost)
-    rows, cols = (np.arange(size, dtype=np.uint32) for size in cost.shape)
-    shared_rows, shared_cols = _shared_nodes(network)
-    own_rows, own_cols = np.setdiff1d(rows, shared_rows), np.setdiff1d(cols, shared_cols)
-    observed = _statistic(surplus, cost, rows, cols)
-    rng, shuffles, as_extreme = (
-        np.random.default_rng(seed),
-        199 if cost.size > MANY_LINKS else 999,
-        0,
+    shuffles = 199 if network.cost.size > MANY_LINKS else 999
+    rows, cols = _orders(network, shuffles, np.random.default_rng(seed))
+    ranks = _ranks(network.cost)
+    surplus = network.flows / network.flows.sum() - _product(network)
+    savings = np.abs(_sums(surplus, ranks, rows, cols))
+    statistics = savings / np.sqrt(_squares(network.flows, ranks, rows, cols))
+    return float(np.mean(statistics >= statistics[0] * (1 - TIE))), shuffles
+
+
+def _orders(
+    network: Network, shuffles: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whose costs each row and each column takes: first its own, then in each shuffle."""
+    rows, cols = (
+        np.tile(np.arange(n, dtype=np.uint32), (1 + shuffles, 1)) for n in network.cost.shape
     )
-    for _ in range(shuffles):
-        # A node on both sides moves as one, or symmetric flows and costs would count twice.
-        order = rng.permutation(shared_rows.size)
-        rows[shared_rows], cols[shared_cols] = shared_rows[order], shared_cols[order]
-        rows[own_rows], cols[own_cols] = rng.permutation(own_rows), rng.permutation(own_cols)
-        as_extreme += _statistic(surplus, cost, rows, cols) >= observed * (1 - 1e-9)
-    return (1 + as_extreme) / (1 + shuffles), shuffles
+    shared = network.shared_nodes()
+    # A node on both sides moves as one, or symmetric flows and costs would count twice.
+    together = rng.permuted(np.tile(np.arange(shared[0].size), (shuffles, 1)), axis=1)
+    for orders, nodes in zip((rows, cols), shared, strict=True):
+        own = np.setdiff1d(orders[0], nodes)
+        orders[1:, nodes] = nodes[together]
+        orders[1:, own] = rng.permuted(orders[1:, own], axis=1)
+    return rows, cols
 
 
-def _shared_nodes(network: Network) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and the columns that are the same nodes: by label, or all of a square matrix."""
-    (rows, cols), labels = network.cost.shape, (network.row_labels, network.col_labels)
-    if labels[0] is None or labels[0].has_duplicates or labels[1].has_duplicates:
-        return (np.arange(rows if rows == cols else 0),) * 2
-    places = labels[1].get_indexer(labels[0])
-    return np.flatnonzero(places >= 0), places[places >= 0]
+def _product(network: Network) -> np.ndarray:
+    """The shares that the strengths alone give, on the fitted links."""
+    return fit_gravity(network.flows, network.fitted, Terms.none(network.cost)).shares
 
 
-def _centred(cost: np.ndarray) -> np.ndarray:
-    """The costs less a row term and a column term, and zero where forbidden."""
+def _ranks(cost: np.ndarray) -> np.ndarray:
+    """Of the costs less their node terms, which must not matter. Zero where forbidden."""
     allowed = np.isfinite(cost)
-    centred = np.where(allowed, cost, 0.0)
-    for axis in (0, 1) * (1 if allowed.all() else 10):
-        counts = np.maximum(allowed.sum(axis=axis, keepdims=True), 1)
-        np.subtract(
-            centred, centred.sum(axis=axis, keepdims=True) / counts, out=centred, where=allowed
-        )
-    return centred
+    centred = _centred(np.where(allowed, cost, 0.0), allowed)
+    some = np.sort(centred[allowed][:: 1 + cost.size // RANK_LEVELS])
+    levels = np.r_[some[0], some[1:][np.diff(some) > TIE * (some[-1] - some[0])]]
+    # Tied costs share the middle of their ranks.
+    middles = (
+        np.searchsorted(some, levels) + np.r_[np.searchsorted(some, levels[1:]), some.size]
+    ) / 2
+    for rows in row_chunks(cost.shape):
+        centred[rows] = np.interp(centred[rows], levels, middles / some.size) * allowed[rows]
+    return _centred(centred, allowed).astype(np.float32)
+
+
+def _centred(values: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """In place, less a row term and a column term. Values that are not allowed stay zero."""
+    counts = [np.maximum(allowed.sum(axis=axis, keepdims=True), 1) for axis in (0, 1)]
+    scale = np.abs(values[0]).max()
+    for _ in range(10):
+        for axis in 0, 1:
+            means = values.sum(axis=axis, keepdims=True) / counts[axis]
+            np.subtract(values, means, out=values, where=allowed)
+        if np.abs(values.sum(axis=0) / counts[0]).max() < 1e-6 * scale:
+            break
+    return values
+
+
+def _squares(
+    flows: np.ndarray, ranks: np.ndarray, rows: np.ndarray, cols: np.ndarray
+) -> np.ndarray:
+    """Σ μ c² for each shuffle, with c centred anew by the strengths that it then meets."""
+    row_shares, col_shares = np.empty(rows.shape), np.empty(cols.shape)
+    for shares, orders, axis in (row_shares, rows, 1), (col_shares, cols, 0):
+        np.put_along_axis(shares, orders.astype(int), flows.sum(axis=axis) / flows.sum(), axis=1)
+    squares, mean, col_means = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(cols.shape)
+    for chunk in row_chunks(ranks.shape, PANEL_LINKS):
+        panel, shares = ranks[chunk].astype(float), row_shares[:, chunk]
+        row_means = col_shares @ panel.T
+        squares += (shares * (col_shares @ (panel * panel).T - row_means**2)).sum(axis=1)
+        mean += (shares * row_means).sum(axis=1)
+        col_means += shares @ panel
+    return np.maximum(squares - (col_shares * col_means**2).sum(axis=1) + mean**2, 1e-14)
 
 
 @summing_kernel
-def _statistic(surplus: np.ndarray, cost: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> float:
-    """|Σ x| / √Σ x², where x is a link's surplus flow times its shuffled cost."""
-    total, squares = 0.0, 1e-300
-    for i in range(rows.size):
-        row_cost = cost[rows[i]]
-        for j in range(cols.size):
-            term = surplus[i, j] * row_cost[cols[j]]
-            total += term
-            squares += term * term
-    return abs(total) / np.sqrt(squares)
+def _sums(surplus: np.ndarray, ranks: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """Σ surplus × shuffled rank, for each shuffle."""
+    sums = np.zeros(len(rows))
+    for i in range(rows.shape[1]):
+        own = surplus[i]
+        for shuffle in range(len(rows)):
+            taken, order, total = ranks[rows[shuffle, i]], cols[shuffle], 0.0
+            for j in range(order.size):
+                total += own[j] * taken[order[j]]
+            sums[shuffle] += total
+    return sums

@@ -5,17 +5,22 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy.optimize import brentq
 
 from subot.model.fit import Fit
 from subot.model.problem import Problem
+from subot.solver.exact.feasibility import pose
 from subot.solver.fitter import ConvergenceWarning, Fitter, Options
 
 TOLERANCE = 1e-9
 GROWTH = 2.5  # of β, while looking for a bracket
 MOST_GROWTHS = 60
+AT_AN_END = 1e-8  # relative; the ends of a range are only known to the solver's tolerance
+
+Ensemble = TypeVar("Ensemble")
 
 
 class Family:
@@ -44,7 +49,7 @@ class Family:
         if sign not in self._fitters:
             cost = problem.costs.take(slice(problem.row_strengths.size))
             negated = np.where(np.isinf(cost), np.inf, -cost)
-            mirror = Problem.of(negated, problem.row_strengths, problem.col_strengths)
+            mirror = pose(negated, problem.row_strengths, problem.col_strengths)
             self._fitters[sign] = Fitter(mirror, Options(tol=TOLERANCE))
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             fit = self._fitters[sign].fit(abs(beta) * problem.mean_weight)
@@ -70,3 +75,17 @@ def first_root(shortfall: Callable[[float], float], guess: float, rtol: float) -
             return float(brentq(remembered, inner, outer, xtol=rtol * abs(outer) / 10, rtol=rtol))
         inner, outer = outer, GROWTH * outer
     raise RuntimeError("the search for β found no bracket")
+
+
+def end_at(ends: tuple[Ensemble, Ensemble], name: str, wanted: float) -> Ensemble | None:
+    """The end, β = 0 or the optimum, that has this value, or None if it lies between them."""
+    first, last = (getattr(end, name) for end in ends)
+    for end in ends:
+        if math.isclose(getattr(end, name), wanted, rel_tol=AT_AN_END):
+            return end
+    if not min(first, last) < wanted < max(first, last):
+        raise ValueError(
+            f"{name} {wanted:g} is out of reach: the range is {first:.8g} (at β = 0) "
+            f"to {last:.8g} (at the optimum)"
+        )
+    return None

@@ -1,68 +1,113 @@
-"""The doubly constrained exponential gravity model, w = a_i b_j exp(−γC), for comparison."""
+"""The entropic, or doubly constrained gravity, ensemble of an observed network.
 
-import warnings
+The fit is Poisson pseudo-likelihood. It meets the strengths, and the total of each plain term.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from subot.model.simplex import pot
-from subot.networks.models.family import first_root
-from subot.networks.observed import Network
+from subot.networks.models.balance import TOLERANCE, Balance, Step
+from subot.networks.models.node_terms import components
+from subot.networks.models.terms import Terms
 
-LINK_VISITS = 3e10  # the budget of Sinkhorn's iterations, which crawl near the optimum
-MOST_ITERATIONS = 100_000
-
-
-class OutOfBudget(Exception):
-    pass
+SETTLED = 1e-8  # the change of ln w, at any link, that the effects' next step would make
+ONLY_ROUNDING = 1e-26  # of the decrement
+NEARLY_FLAT = 1e-7  # of the decrement: a long step that gains less may be a ray
+STILL, MOVING = 1e-3, 0.1  # changes of ln w along a ray
 
 
-def gravity_weights(network: Network, usable: np.ndarray) -> np.ndarray | None:
-    """The gravity network with the observed strengths and mean cost, if Sinkhorn gets there."""
-    live = np.ix_(usable.any(axis=1), usable.any(axis=0))
-    balancer = _Balancer(network.flows[live], network.cost[live], usable[live])
-    try:
-        start = balancer.excess(0.0)
-        if balancer.spread > 0 and abs(start) > 1e-9 * balancer.spread:
-            sign = np.sign(start)
-            balancer.excess(
-                first_root(
-                    lambda gamma: sign * balancer.excess(gamma), start / balancer.spread**2, 1e-4
-                )
+@dataclass(frozen=True)
+class Gravity:
+    """A converged fit. `shares` are the expected flows over `total`, and zero off the fit."""
+
+    terms: Terms
+    total: float
+    shares: np.ndarray
+    row_terms: np.ndarray
+    col_terms: np.ndarray
+    effects: np.ndarray
+    free: np.ndarray  # false for a term that the others span
+    runaway: np.ndarray  # ±1 for a term whose effect is ±inf, because it separates the zeros
+    drift: np.ndarray | None  # by link: −1 or 1 if such terms send its weight to 0 or inf
+    separated: int  # the number of links that they empty
+
+    def log_shares(self) -> np.ndarray:
+        """At every pair: −inf at a node with no flow, and NaN where the fit does not fix it."""
+        row_part, col_part = components(self.shares > 0)
+        logs = np.empty(self.shares.shape)
+        for rows, values in self.terms.chunks():
+            logs[rows] = np.tensordot(self.effects, values, 1) + self.col_terms
+        logs += self.row_terms[:, None]
+        logs[row_part[:, None] != col_part] = np.nan
+        if self.drift is not None:
+            logs[self.drift < 0], logs[self.drift > 0] = -np.inf, np.nan
+        for values in self.terms.covariates.values():
+            logs[np.isnan(values)] = np.nan
+        logs[row_part < 0] = logs[:, col_part < 0] = -np.inf
+        return logs
+
+    def predict(self, links: np.ndarray) -> np.ndarray:
+        """The expected flows of the marked links. None exceeds the whole network's."""
+        return self.total * np.exp(np.minimum(self.log_shares()[links], 0))
+
+
+def fit_gravity(
+    flows: np.ndarray,
+    usable: np.ndarray,
+    terms: Terms,
+    start: np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
+) -> Gravity:
+    """Fit the usable links. `start` is a guess of the effects.
+
+    `usable` is true or false, or how much each link counts, which then multiplies its flow and
+    its fitted share alike.
+
+    Where the likelihood has no maximum, because some terms can send links with no flow to zero
+    and leave the rest alone, the result is that limit.
+    """
+    row_sums, col_sums = (np.einsum(f"ij,ij->{side}", flows, usable) for side in "ij")
+    total = float(row_sums.sum())
+    row_shares, col_shares = row_sums / total, col_sums / total
+    if not (row_sums.all() and col_sums.all()):
+        usable = usable * np.outer(row_sums > 0, col_sums > 0)
+    totals, spans = np.zeros(terms.size), np.zeros(terms.size)
+    for rows, values in terms.chunks():
+        totals += np.tensordot(values, flows[rows] * usable[rows], 2) / total
+        spans = np.maximum(spans, np.abs(values * (usable[rows] > 0)).max(axis=(1, 2)))
+    col_terms = np.log(np.where(col_shares > 0, col_shares, 1.0))
+    effects = np.zeros(terms.size) if start is None else start
+    runaway, drift, links = np.zeros(terms.size), None, np.count_nonzero(usable)
+    while True:  # each further round has fewer usable links
+        balance = Balance(terms, usable, row_shares, col_shares, totals)
+        for step, free in balance.steps(balance.at(col_terms, effects)):
+            moves = np.abs(step.effects) * spans
+            settled = (
+                moves.sum() < SETTLED * tolerance / TOLERANCE or step.decrement < ONLY_ROUNDING
             )
-    except OutOfBudget:
+            if step.error < tolerance and settled:
+                state, separated = step.state, int(links - np.count_nonzero(usable))
+                fitted = state.weights, state.row_terms, state.col_terms, state.effects
+                return Gravity(terms, total, *fitted, free, runaway, drift, separated)
+            if (ray := _ray(step, moves, balance, flows)) is not None:
+                break
+        usable = usable * (ray >= 0)
+        drift = ray if drift is None else np.where(drift, drift, ray)
+        runaway = np.where(runaway, runaway, np.sign(step.effects) * (moves > MOVING))
+        effects = np.zeros(terms.size)
+
+
+def _ray(step: Step, moves: np.ndarray, balance: Balance, flows: np.ndarray) -> np.ndarray | None:
+    """Each link's direction, if the step empties some links with no flow and moves no other."""
+    reach = moves.sum() + np.abs(step.rows).max() + np.abs(step.cols).max()
+    if not step.exact or step.decrement > NEARLY_FLAT or reach < MOVING:
         return None
-    weights = np.zeros(usable.shape)
-    weights[live] = balancer.plan * network.flows.sum()
-    return weights
-
-
-class _Balancer:
-    """Runs Sinkhorn at one γ after another, each from the node terms of the last."""
-
-    def __init__(self, flows: np.ndarray, cost: np.ndarray, usable: np.ndarray) -> None:
-        self._margins = flows.sum(axis=1) / flows.sum(), flows.sum(axis=0) / flows.sum()
-        self._unusable, self._cost = ~usable, np.where(usable, cost, 0.0)
-        for axis in 0, 1:
-            self._cost -= self._cost.mean(axis=axis, keepdims=True, where=usable)
-        self._observed = np.vdot(flows, self._cost) / flows.sum()
-        self.spread = float(self._cost.std(where=usable))
-        self._iterations = min(MOST_ITERATIONS, int(LINK_VISITS / cost.size))
-        self._col_terms, self.plan = np.log(self._margins[1]), flows
-
-    def excess(self, gamma: float) -> float:
-        """The model's mean cost less the observed one."""
-        exponent = gamma * self._cost - self._col_terms
-        exponent[self._unusable] = np.inf
-        exponent -= exponent.min(axis=1, keepdims=True)  # so that no row or column underflows
-        col_least = exponent.min(axis=0)
-        exponent -= col_least
-        goal = 1e-6 * np.linalg.norm(self._margins[1])
-        with warnings.catch_warnings(action="ignore"):
-            self.plan, log = pot().sinkhorn(
-                *self._margins, exponent, 1.0, numItermax=self._iterations, stopThr=goal, log=True
-            )
-        self._iterations -= log["niter"] + 1
-        if self._iterations <= 0 or not (log["err"] and log["err"][-1] < goal):
-            raise OutOfBudget
-        self._col_terms += col_least + np.log(log["v"])
-        return float(np.vdot(self.plan, self._cost) - self._observed)
+    directions = np.zeros(flows.shape, np.int8)
+    for rows, values in balance.terms.chunks():
+        change = np.tensordot(step.effects, values, 1) + step.rows[rows, None] + step.cols
+        moved = (change > STILL) | (change < -STILL) & (flows[rows] > 0)
+        if np.any(moved, where=balance.usable[rows] > 0):
+            return None
+        directions[rows] = np.sign(change) * (np.abs(change) > MOVING)
+    return directions if np.any(directions < 0, where=balance.usable > 0) else None

@@ -1,0 +1,134 @@
+"""The terms of a gravity model: a shape of the cost, and any further costs."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from subot.model.costs import row_chunks
+
+ShapeName = Literal["linear", "log", "learnt"]
+Index = slice | tuple[np.ndarray, np.ndarray]  # whole rows, or a list of links
+
+COST, LN_COST, ZERO_COST = "cost", "ln cost", "zero cost"
+PIECES = 8
+CHUNK_LINKS = 2**14  # a dozen terms of a chunk stay in the processor's cache
+KEPT_VALUES = 2**24  # more than these are remade in every pass
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How ln w depends on the cost.
+
+    A learnt shape is βC + γ ln C plus linear pieces in ln C, which `stiffness` holds toward zero.
+    ln 0 does not exist, so links of zero cost have a term of their own. Where a cost is negative
+    there is no logarithm at all, and the pieces are linear in C.
+    """
+
+    name: ShapeName
+    plain: tuple[str, ...]
+    least_positive: float
+    knots: np.ndarray = field(default_factory=lambda: np.empty(0))
+    stiffness: float = math.inf
+
+    @staticmethod
+    def of(name: ShapeName, cost: np.ndarray) -> "Shape":
+        if name == "linear":
+            return Shape(name, (COST,), math.nan)
+        least, least_positive = cost.min(), float(cost.min(where=cost > 0, initial=math.inf))
+        if least < 0 and name == "log":
+            raise ValueError(
+                f"the log shape needs costs of 0 or more, but the least is {least:g}: "
+                "use the linear or the learnt shape"
+            )
+        least_positive = least_positive if least_positive < math.inf else 1.0
+        logs = () if least < 0 else (LN_COST, ZERO_COST) if least == 0 else (LN_COST,)
+        return Shape(name, logs if name == "log" else (COST, *logs), least_positive)
+
+    def bent(
+        self, cost: np.ndarray, flows: np.ndarray, stiffnesses: Iterable[float]
+    ) -> list["Shape"]:
+        """This shape with pieces, at each stiffness. An infinite one leaves them out."""
+        used = flows > 0
+        step = 1 + np.count_nonzero(used) // 2**18
+        axis, flow = self.axis(cost[used][::step]), flows[used][::step]
+        # Half by links in use and half by flow, so that both the bulk and the tail get pieces.
+        levels, weights = np.linspace(0, 1, PIECES + 1), flow / flow.mean() + 1
+        knots = np.unique(np.quantile(axis, levels, method="inverted_cdf", weights=weights))
+        return [
+            self if math.isinf(stiffness) else replace(self, knots=knots, stiffness=stiffness)
+            for stiffness in stiffnesses
+        ]
+
+    @property
+    def penalties(self) -> np.ndarray:
+        """On each term's squared effect, for a total flow of 1."""
+        return np.r_[np.zeros(len(self.plain)), np.full(self.knots[1:].size, self.stiffness)]
+
+    def axis(self, cost: np.ndarray) -> np.ndarray:
+        return np.log(np.maximum(cost, self.least_positive)) if LN_COST in self.plain else cost
+
+    def fill(self, cost: np.ndarray, out: np.ndarray) -> None:
+        """Write each term's values at these finite costs along the first axis of `out`."""
+        axis = self.axis(cost)
+        for place, name in enumerate(self.plain):
+            out[place] = cost if name == COST else axis if name == LN_COST else cost == 0
+        for piece, low, high in zip(
+            out[len(self.plain) :], self.knots, self.knots[1:], strict=False
+        ):
+            np.clip(axis, low, high, out=piece)
+            piece *= 1 / (high - low)
+
+
+class Terms:
+    """The values X of all terms, each less its value at a typical link, so as to keep digits."""
+
+    def __init__(
+        self, shape: Shape, cost: np.ndarray, covariates: Mapping[str, np.ndarray]
+    ) -> None:
+        self.shape, self.cost, self.covariates = shape, cost, covariates
+        self.penalties = np.r_[shape.penalties, np.zeros(len(covariates))]
+        self.size = self.penalties.size
+        self.of_shape = slice(self.size - len(covariates))
+        self.named = {name: place for place, name in enumerate(shape.plain)}
+        self.named |= {name: self.of_shape.stop + place for place, name in enumerate(covariates)}
+        self._typical = [_typical(values) for values in (cost, *covariates.values())]
+        self._origin = np.zeros(self.size)
+        self._origin = self._values([np.array([value]) for value in self._typical])[:, 0]
+        self._kept: list[tuple[slice, np.ndarray]] = []
+        if self.size * cost.size <= KEPT_VALUES:
+            self._kept = list(self.chunks())
+
+    @staticmethod
+    def none(cost: np.ndarray) -> "Terms":
+        """The model of the strengths alone."""
+        return Terms(Shape("linear", (), math.nan), cost, {})
+
+    def at(self, index: Index) -> np.ndarray:
+        """X along a first axis. A forbidden link, or a missing covariate, counts as typical."""
+        return self._values([values[index] for values in (self.cost, *self.covariates.values())])
+
+    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        yield from self._kept or (
+            (rows, self.at(rows)) for rows in row_chunks(self.cost.shape, CHUNK_LINKS)
+        )
+
+    def _values(self, sources: list[np.ndarray]) -> np.ndarray:
+        cost, *covariates = (
+            np.where(np.isfinite(values), values, typical)
+            for values, typical in zip(sources, self._typical, strict=True)
+        )
+        out = np.empty((self.size, *cost.shape))
+        self.shape.fill(cost, out[self.of_shape])
+        for place, values in enumerate(covariates, self.of_shape.stop):
+            out[place] = values
+        out -= self._origin.reshape(self.size, *[1] * cost.ndim)
+        return out
+
+
+def _typical(values: np.ndarray) -> float:
+    some = values[:: 1 + values.size // 2**16]
+    finite = some[np.isfinite(some)]
+    return float(np.quantile(finite, 0.5, method="lower")) if finite.size else 0.0
