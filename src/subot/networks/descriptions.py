@@ -37,12 +37,12 @@ def by_paper(network: Network, ensemble: Fit, poor: bool) -> Description:
     listed, weights = listed_links(network), ensemble.weights
     observed, expected = network.flows[listed], weights[listed]
     p_values = np.exp(-np.divide(observed, expected, np.zeros_like(observed), where=expected > 0))
-    about = {
+    about: dict[str, Any] = {
         "shape": None,
         "terms": [],
         "separated_links": 0,
         "scatter": {"law": "exponential"},
-        "tail_share": goodness.tail_share(p_values, np.count_nonzero(network.fitted)),
+        "tail_share": goodness.tail_share(p_values, network.fitted_links),
         "poor": poor,
     }
 
@@ -58,7 +58,7 @@ def by_gravity_fit(
 ) -> Description:
     covariance = robust_covariance(fit, Curvature(fit.shares, fit.terms), network.flows)
     progress("testing each link against the fit without it")
-    listed, tested = listed_links(network), np.count_nonzero(network.fitted)
+    listed, tested = listed_links(network), network.fitted_links
     leave_out = LeaveOut(fit, network.flows)
     scatter, (without, p_values) = leave_out.scatter, leave_out.tests(*listed.nonzero())
     del leave_out

@@ -62,6 +62,10 @@ class Network:
         return np.isfinite(self.cost) & ~self.unobserved
 
     @property
+    def fitted_links(self) -> int:
+        return int(np.count_nonzero(self.fitted))
+
+    @property
     def fitted_cost(self) -> np.ndarray:
         """The costs with unobserved links left out, as the fit must leave them."""
         return np.where(self.unobserved, np.inf, self.cost) if self.unobserved.any() else self.cost

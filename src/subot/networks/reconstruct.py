@@ -5,11 +5,10 @@ from typing import Any, Literal
 
 from subot.model.fit import Fit
 from subot.model.inputs import one_of
-from subot.model.problem import Problem
-from subot.solver.exact.feasibility import pose
 from subot.networks.models.calibrated import GravityFit, calibrated
 from subot.networks.models.family import Family, end_at
 from subot.networks.observed import refuse_if_too_large
+from subot.solver.exact.feasibility import pose
 
 
 def reconstruct(

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from subot.model.fit import Fit
-from subot.model.problem import Problem
-from subot.solver.exact.feasibility import pose
 from subot.networks.inference.information import Information, ResidualCost
 from subot.networks.models.family import Family
 from subot.networks.observed import Network
+from subot.solver.exact.feasibility import pose
 
 Z_95 = 1.959963984540054
 NO_INFORMATION = 1e-11  # residual cost over cost, below which only rounding is left
@@ -69,9 +68,7 @@ def estimate_beta(observed: Any, cost: Any, *, unstored: str | None = None) -> B
 
 
 def family_of(network: Network) -> Family:
-    return Family(
-        pose(network.fitted_cost, network.flows.sum(axis=1), network.flows.sum(axis=0))
-    )
+    return Family(pose(network.fitted_cost, network.flows.sum(axis=1), network.flows.sum(axis=0)))
 
 
 def estimate(network: Network, family: Family, residual_cost: ResidualCost) -> BetaEstimate:

@@ -18,7 +18,7 @@ def of_paper(network: Network, expected: np.ndarray, overlap: float) -> dict[str
     used = expected > 0
     links, flowing = np.count_nonzero(used), used & (network.flows > 0)
     nodes = np.count_nonzero(used.any(axis=1)) + np.count_nonzero(used.any(axis=0))
-    free = max(links - nodes, 1)
+    free = max(int(links - nodes), 1)
     # The gamma deviance, which a few standing-out links move far less than they would a variance.
     ratios = network.flows[flowing] / expected[flowing]
     scatter = float((ratios - 1 - np.log(ratios)).mean() / np.euler_gamma * links / free)

@@ -18,7 +18,7 @@ def manageable_part(network: Network) -> Network:
     if rows * cols <= MOST_PAIRS:
         return network
     side = math.isqrt(MOST_PAIRS)
-    row_order, col_order = rng.random(rows), rng.random(cols)
+    row_order, col_order = rng.random((rows,)), rng.random((cols,))
     shared_rows, shared_cols = network.shared_nodes()
     col_order[shared_cols] = row_order[shared_rows]  # so that self-links stay
     # Nodes with no flow come last, and the largest link first, so that some flow is left.

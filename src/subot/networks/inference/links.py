@@ -42,7 +42,7 @@ def link_table(
         for name, bound in ("predicted_low", prediction.low), ("predicted_high", prediction.high):
             tests[name] = np.full(observed.size, np.nan)
             tests[name][unobserved] = bound
-    adjusted = _adjusted(p_values, np.count_nonzero(network.fitted), correction)
+    adjusted = _adjusted(p_values, network.fitted_links, correction)
     ends = [
         index.astype(np.int32) if labels is None else pd.Categorical(labels.to_flat_index())[index]
         for index, labels in zip(

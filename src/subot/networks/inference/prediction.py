@@ -40,7 +40,8 @@ def by_rates(network: Network, ensemble: Fit) -> Prediction:
     stays as it is. The weight is zero at a node with no observed flow, and NaN where the fit
     does not fix the rate: between separate blocks, or at infinite β.
     """
-    links = rows, cols = network.unobserved.nonzero()
+    rows, cols = network.unobserved.nonzero()
+    links = rows, cols
     if np.isinf(ensemble.beta):
         unknown = np.full(rows.size, np.nan)
         return Prediction(unknown, unknown, unknown, np.zeros(rows.size, bool))

@@ -91,9 +91,9 @@ def fit_gravity(
                 fitted = state.weights, state.row_terms, state.col_terms, state.effects
                 return Gravity(terms, total, *fitted, free, runaway, drift, separated)
             if (ray := _ray(step, moves, balance, flows)) is not None:
+                usable = usable * (ray >= 0)
+                drift = ray if drift is None else np.where(drift, drift, ray)
                 break
-        usable = usable * (ray >= 0)
-        drift = ray if drift is None else np.where(drift, drift, ray)
         runaway = np.where(runaway, runaway, np.sign(step.effects) * (moves > MOVING))
         effects = np.zeros(terms.size)
 
