@@ -177,6 +177,13 @@ def test_one_command_leaves_the_others_results_alone():
     assert set(contents("out")) == {*before, "expected.csv"}
 
 
+def test_the_gravity_model_reconstructs():
+    output = subot(f"{REBUILD} --model gravity --shape log --mean-cost 30 --samples 1")
+    summary = json.loads(Path("out/summary.json").read_bytes())
+    assert (summary["model"], summary["shape"], summary["mst_share"]) == ("gravity", "log", None)
+    assert "mean cost 30." in output and "whole units" in output
+
+
 def test_version_and_help():
     assert subot("--version") == f"subot {__version__}\n"
     for command in "", "analyze", "reconstruct":

@@ -27,6 +27,21 @@ def analyze(
     ] = None,
     coordinates: options.Coordinates = None,
     metric: options.Metric = None,
+    model: Annotated[
+        Literal["auto", "paper", "gravity"],
+        Option(help="The ensemble: auto, paper or gravity.", metavar="NAME"),
+    ] = "auto",
+    shape: Annotated[
+        Literal["auto", "linear", "log", "learnt"],
+        Option(help="Of gravity's cost: auto, linear, log or learnt.", metavar="NAME"),
+    ] = "auto",
+    covariate: Annotated[
+        Values,
+        flag(
+            text="A further cost: a file of pairs, or a column of FLOWS. May repeat.",
+            metavar="NAME",
+        ),
+    ] = None,
     correction: Annotated[
         Literal["bh", "bonferroni"],
         Option(help="For testing many links: bh or bonferroni.", metavar="NAME"),
@@ -67,17 +82,19 @@ def analyze(
         import pyarrow as pa
 
         from subot.networks.output import Destination
-        from subot.networks.reading.inputs import read_network
+        from subot.networks.reading.inputs import is_file, read_network
 
-        coordinates = coordinates or []
+        coordinates, covariate = coordinates or [], covariate or []
+        inputs = [flows, cost, *coordinates, *map(Path, filter(is_file, covariate))]
         destination = Destination(out, "analyze", force)
-        destination.check(["links.csv", "links.parquet", *FIGURES], [flows, cost, *coordinates])
+        destination.check(["links.csv", "links.parquet", *FIGURES], inputs)
         read = read_network(
             flows,
             options.reading_options(context),
             cost=cost,
             cost_column=cost_column,
             coordinates=coordinates,
+            covariates=covariate,
         )
         pa.default_memory_pool().release_unused()
 
@@ -86,7 +103,15 @@ def analyze(
         from subot.networks.report import wording
 
         found = analysis.analyze(
-            read.flows, read.costs, correction=correction, alpha=alpha, seed=seed, progress=step
+            read.flows,
+            read.costs,
+            model=model,
+            shape=shape,
+            covariates=read.covariates,
+            correction=correction,
+            alpha=alpha,
+            seed=seed,
+            progress=step,
         )
         summary, links, cost_curve = found.summary, found.links, found.cost_curve
         sources = read.sources
@@ -111,6 +136,12 @@ def reconstruct(
     cost: options.Cost = None,
     coordinates: options.Coordinates = None,
     metric: options.Metric = None,
+    model: Annotated[
+        Literal["paper", "gravity"], Option(help="The ensemble: paper or gravity.", metavar="NAME")
+    ] = "paper",
+    shape: Annotated[
+        Literal["linear", "log"], Option(help="Of gravity's cost: linear or log.", metavar="NAME")
+    ] = "linear",
     beta: Annotated[
         float | None, flag(text="From 0 (costs ignored) to inf (optimal).", metavar="NUMBER")
     ] = None,
@@ -169,24 +200,32 @@ def reconstruct(
                 f" {MOST_SAMPLED_LINKS // read.costs.size:,} samples"
             )
         step("calibrating")
-        fit = calibrated(read.costs, read.origins, read.destinations, **{name: number})
+        fit = calibrated(
+            read.costs, read.origins, read.destinations, model=model, shape=shape, **{name: number}
+        )
         summary = {
-            key: getattr(fit, key)
+            key: getattr(fit, key, None)
             for key in ("beta", "beta_hat", "mean_cost", "mst_share", "error")
         }
-        summary |= {"samples": samples, "seed": seed} | _account(read.sources)
+        total, nodes = float(read.origins.sum()), max(read.costs.shape)
+        if model == "gravity" and samples and (total < 10 * nodes or (read.origins % 1).any()):
+            read.sources[0].note(
+                "the gravity model's samples count whole units, and these strengths total"
+                f" {total:,.10g}. If they are not counts, their unit sets the scatter"
+            )
+        summary |= {"model": model, "shape": shape, "samples": samples, "seed": seed}
+        summary |= _account(read.sources)
         with destination.staged(summary) as folder:
             write_matrix(folder / "expected.csv", fit.weights, read.costs)
             draws = np.random.default_rng(seed)
             for count, file in enumerate(drawn, 1):
                 step(f"sample {count} of {samples}")
                 write_matrix(folder / file, fit.sample(seed=draws), read.costs)
-    facts = (
-        f"β = {fit.beta:.6g}, mean cost {fit.mean_cost:.6g}, {fit.mst_share:.1%} of the flow on the"
-        " spanning tree."
-    )
+    facts = f"β = {fit.beta:.6g}, mean cost {fit.mean_cost:.6g}"
+    if (share := summary["mst_share"]) is not None:
+        facts += f", {share:.1%} of the flow on the spanning tree"
     written = f"Written to {out}: the expected network and {samples} sample(s)"
-    say([*_told(read.sources), facts, written])
+    say([*_told(read.sources), f"{facts}.", written])
 
 
 def _account(sources: list["Source"]) -> dict[str, Any]:

@@ -52,7 +52,7 @@ class Desk:
         else:
             columns = {
                 "cost_column": given["cost_column"],
-                "covariates": given.get("covariate") or [],
+                "covariates": given["covariate"] or [],
             }
             found = read_network(Path(given["flows"]), options, **columns, **costs)
         self.said = " ".join(text for s in found.sources for text in (s.line(), *s.remarks()))

@@ -27,7 +27,7 @@ def test_two_costs_are_named_and_the_unit_is_told(desk):
 
 
 @pytest.mark.parametrize("mask", [UPPER, UPPER.T], ids=["upper", "lower"])
-@pytest.mark.parametrize("form", ["blank", "dash", "zero", "ragged", "edges"])
+@pytest.mark.parametrize("form", ["blank", "dash", "zero", "ragged", "bare", "edges"])
 def test_costs_given_once_are_mirrored(desk, mask, form):
     half = desk.costs.where(mask)
     desk.write(
@@ -36,10 +36,11 @@ def test_costs_given_once_are_mirrored(desk, mask, form):
             "dash": half.to_csv(na_rep="-"),
             "zero": half.fillna(0),
             "ragged": re.sub(",+(?=[,\n])", "", half.to_csv(index_label="zone")),
+            "bare": re.sub("(?m)^,+|,+$", "", half.to_csv(header=False, index=False)),
             "edges": desk.cost_edges[mask.ravel()],
         }[form]
     )
-    desk.check(COST, says="6 pair.s. were mirrored")
+    desk.check(COST, f_csv=desk.flows, says="6 pair.s. were mirrored")
     if form == "zero":
         np.testing.assert_allclose(desk.read(f"{COST} --no-mirror").costs, half.fillna(0))
     else:
@@ -218,6 +219,41 @@ def test_each_side_names_its_own_strength(desk):
     )
     found = desk.read(f"{line} --columns cols:out")
     assert (list(found.origins), list(found.destinations)) == ([3, 2], [1, 4])
+
+
+def test_covariates_are_columns_or_files(desk):
+    border = desk.costs == 3
+    desk.write(
+        f_csv=desk.edges.assign(treaty=["TRUE", "FALSE"] * 8),
+        language_csv=border * 2,
+        border_csv="a,b,border\nAyr,Bath,1\n",
+    )
+    line = f"{COST} --covariate treaty --covariate language.csv --covariate border.csv"
+    line = desk.advice(
+        f"{line} --layout border:edges", says="no value of 'border'", flag="--as-zero"
+    )
+    found = desk.check(line).covariates
+    np.testing.assert_array_equal(found["treaty"], [[1, 0, 1, 0]] * 4)
+    np.testing.assert_array_equal(found["language"], border * 2)
+    np.testing.assert_array_equal(found["border"], border)
+
+
+def test_a_covariate_of_listed_pairs_only(desk):
+    desk.write(f_csv=desk.edges.assign(treaty=1).drop(2))
+    desk.read(
+        desk.advice(f"{COST} --covariate treaty", says="'Ayr' to 'Cork'", flag="--only-listed")
+    )
+
+
+def test_the_flows_may_name_the_nodes_in_other_columns(desk):
+    names = {f"{end}_name": desk.edges[end] for end in ("origin", "destination")}
+    desk.write(f_csv=desk.edges.replace(IDS).assign(**names))
+    desk.check(desk.advice(says="no coordinates for '1'", flag="--columns"))
+
+
+def test_a_column_that_flows_and_costs_share_is_no_node(desk):
+    flows, costs = (table.assign(Kennziffer=[7, 3, 9, 1]) for table in (desk.flows, desk.costs))
+    desk.check(COST, f_csv=flows, c_csv=costs, says="ignored 'Kennziffer'")
 
 
 def documented_commands():

@@ -190,7 +190,12 @@ def test_a_matrix_whatever_its_corner_and_labels(desk, corner, labels):
 
 @pytest.mark.parametrize(
     "extra",
-    [{"name": list("wxyz")}, {"code": range(101, 105)}, {"fips": [7, 3, 9, 1], "region": "North"}],
+    [
+        {"name": list("wxyz")},
+        {"nr": [4, 9, 2, 7]},
+        {"code": range(101, 105)},
+        {"fips": [7, 3, 9, 1], "region": "North"},
+    ],
 )
 @pytest.mark.parametrize("place", [0, 1])
 def test_columns_about_the_nodes_are_no_nodes(desk, extra, place):
@@ -224,6 +229,21 @@ def test_numbers_that_could_be_labels_are_a_refusal(desk):
     for choice, size in enumerate((3, 2)):
         line = desk.advice(says="no header", flag="--layout", choice=choice)
         assert desk.read(line).flows.shape == (size, size)
+
+
+@pytest.mark.parametrize(
+    "nodes", [["CA", "ID", "OR"], ["X", "Y", "Z"], ["Key West", "Home", "Work"]]
+)
+def test_nodes_named_like_columns_stay_nodes(desk, nodes):
+    flows = desk.flows.iloc[:, :3].set_axis(nodes, axis=1).rename_axis("zone")
+    assert set(desk.read("f.csv --cost f.csv", f_csv=flows).flows) == set(nodes)
+
+
+def test_numbered_nodes_as_r_and_numpy_write_them(desk):
+    desk.write(p_csv=desk.places.replace(IDS))
+    desk.check(f_csv=desk.flows.rename(index=IDS, columns=IDS).add_prefix("X").to_csv())
+    np.savetxt("f.csv", desk.edges.replace(IDS).astype(float))
+    desk.check()
 
 
 def test_origins_in_columns(desk):

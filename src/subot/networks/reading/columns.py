@@ -37,7 +37,6 @@ LATITUDE, LONGITUDE = _names("latitude lat"), _names("longitude lon long lng")
 X, Y = _names("x easting eastings xcoord"), _names("y northing northings ycoord")
 COORDINATE = LATITUDE | LONGITUDE | X | Y
 PERIOD = _names("year yr period date month quarter week day hour jahr annee année ano año anno")
-# Rows that differ in one of these measure different things, and their sum means nothing.
 MEASURE = _names("measure measures indicator variable statistic unit units scenario element")
 CODE = _names("id code geocode fips geoid iso zip postcode key")
 COUNTER = _names(

@@ -105,7 +105,7 @@ def _from_matrix(matrix: Matrix) -> Flows:
             f" must be finite and not negative. If it is a mark, give"
             f" {source.flag('as_unknown', f'{values[i, j]:g}')}"
         )
-    return Flows(source, values, rows, cols)
+    return Flows(source, np.ascontiguousarray(values), rows, cols)
 
 
 def _marked_diagonal(matrix: Matrix) -> np.ndarray:

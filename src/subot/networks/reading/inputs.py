@@ -16,7 +16,7 @@ from subot.networks.reading.geography import Geography
 from subot.networks.reading.labels import clean_label, near_match
 from subot.networks.reading.nodes.sides import Side, self_links
 from subot.networks.reading.nodes.strengths import read_strengths, sum_of_the_others, without_total
-from subot.networks.reading.pairs.values import PairValues
+from subot.networks.reading.pairs.values import UNLISTED, PairValues
 from subot.networks.reading.pricing import GivenCosts, Separations
 from subot.networks.reading.request import ROLES, Options, Reading, Source, flag
 
@@ -55,11 +55,12 @@ def read_network(
     covariates: Sequence[str] = (),
 ) -> NetworkFiles:
     """A covariate is a file's path, or else a column of the flows."""
-    files = {Path(name).name.partition(".")[0]: Path(name) for name in covariates if is_file(name)}
+    files = {_role_of(name): Path(name) for name in covariates if is_file(name)}
     in_flows = [name for name in covariates if not is_file(name)]
     if len({*files, *in_flows} - {"cost"} - (ROLES & {*files})) < len(covariates):
         raise ValueError(
-            f"each covariate needs a name of its own, and not one of {listed(sorted(ROLES))}"
+            "each covariate needs a name of its own. A file's is that before its first dot, and"
+            f" cannot be any of {listed(sorted(ROLES))}"
         )
     paths = _cost_files(options, coordinates, cost=cost, cost_column=cost_column)
     reading = Reading(options, {"flows": flows_path} | paths | files)
@@ -87,7 +88,7 @@ def read_network(
     terms = {}
     for name in covariates:
         if is_file(name):
-            role = Path(name).name.partition(".")[0]
+            role = _role_of(name)
             terms[role] = PairValues.of_file(reading.sources[role], role, sides, ends)
         else:
             terms[name] = column(name, name)
@@ -140,7 +141,9 @@ def read_margins(
             source.note(f"dropped {listed(gone)}, and with that a flow of {lost:,.10g}", lost)
         strengths[k] = own.drop(gone)
     can_drop = all(map(len, strengths)) and sides[0].labelled
-    _refuse_unknown(pricing, unknown[0], unknown[1], can_drop, options)
+    if any(map(len, unknown)) and not (can_drop and options.drop_unknown):
+        mend = " To leave them out, give --drop-unknown" * can_drop
+        raise ValueError(pricing.refusal(unknown[0], unknown[1]) + mend)
     origins, destinations = strengths
     costs = pricing.between(origins.index, destinations.index)
     if options.no_self_links:
@@ -153,6 +156,10 @@ def read_margins(
 
 def is_file(covariate: str) -> bool:
     return os.path.exists(covariate) and not os.path.isdir(covariate)  # noqa: PTH110, PTH112
+
+
+def _role_of(covariate_file: str) -> str:
+    return Path(covariate_file).name.lstrip(".").partition(".")[0]
 
 
 def _cost_files(options: Options, coordinates: Sequence[Path], **others: Any) -> dict[str, Path]:
@@ -192,19 +199,6 @@ def _to_drop(reading: Reading, rows: pd.Index, cols: pd.Index) -> tuple[np.ndarr
     return rows.isin(labels), cols.isin(labels)
 
 
-def _refuse_unknown(
-    pricing: Pricing,
-    rows: pd.Index,
-    cols: pd.Index,
-    can_drop: bool,
-    options: Options,
-    flow: str = "",
-) -> None:
-    if (len(rows) or len(cols)) and not (can_drop and options.drop_unknown):
-        mend = f" To leave them out{flow}, give --drop-unknown" * can_drop
-        raise ValueError(pricing.refusal(rows, cols) + mend)
-
-
 def _costs_of(flows: Flows, pricing: Pricing, labelled: bool) -> np.ndarray:
     """Also takes out of `flows` what the fit is not to see."""
     source, options = flows.source, flows.source.options
@@ -212,6 +206,15 @@ def _costs_of(flows: Flows, pricing: Pricing, labelled: bool) -> np.ndarray:
         flows.leave_out(*_to_drop(source.reading, flows.rows, flows.cols), "as asked")
     own_flow = _settle_self_links(flows)
     _drop_unknown(flows, pricing, labelled)
+    if isinstance(pricing, GivenCosts) and not flows.edges and labelled:
+        copies = pricing.copies_of(flows.values, flows.rows, flows.cols) & ~flows.cols.isin(
+            options.keep
+        )
+        if copies.any():
+            source.note(
+                f"ignored {listed(flows.cols[copies])}, which the costs have too: it is no node"
+            )
+            flows.drop(np.zeros(len(flows.rows), bool), copies)
     costs, diagonal = pricing.between(flows.rows, flows.cols), self_links(flows.rows, flows.cols)
     if options.no_self_links:
         costs[diagonal] = np.inf
@@ -225,6 +228,8 @@ def _costs_of(flows: Flows, pricing: Pricing, labelled: bool) -> np.ndarray:
             source.note(f"{idle.sum():,} pair(s) with no known flow and no cost were left out")
         unlisted = ~flows.listed if flows.edges else None
         pricing.pairs.refuse_gaps(costs, flows.rows, flows.cols, unlisted)
+    if isinstance(pricing, GivenCosts):
+        pricing.pairs.note_stand_ins(costs)
     if own_flow == 0 and diagonal[0].size > 1 and np.isfinite(costs[diagonal]).any():
         source.note("no node has flow to itself. If it cannot have any, give --no-self-links")
     return costs
@@ -251,17 +256,21 @@ def _drop_unknown(flows: Flows, pricing: Pricing, labelled: bool) -> None:
     lost = np.nansum(flows.values[rows]) + np.nansum(flows.values[:, cols][~rows])
     total = np.nansum(flows.values)
     can_drop = bool(labelled and lost < total)
-    if lost or not can_drop:
-        flow = f", with a flow of {lost:,.10g} of {total:,.10g}"
-        _refuse_unknown(
-            pricing, flows.rows[rows], flows.cols[cols], can_drop, flows.source.options, flow
+    if not can_drop or (lost and not flows.source.options.drop_unknown):
+        message = pricing.refusal(flows.rows[rows], flows.cols[cols])
+        message += flows.edges.other_ends(pricing.labels) if flows.edges else ""
+        mend = (
+            f" To leave them out, with a flow of {lost:,.10g} of {total:,.10g}, give --drop-unknown"
         )
+        raise ValueError(message + mend * can_drop)
     flows.leave_out(rows, cols, "for want of a cost or a place")
 
 
 def _covariate(pairs: PairValues, flows: Flows, costs: np.ndarray) -> pd.DataFrame:
     values = pairs.between(flows.rows, flows.cols)
-    values[np.isinf(costs) & np.isnan(values)] = 0.0
+    values[
+        np.isnan(values) & (np.isinf(costs) | (UNLISTED in pairs.source.all_given("as_zero")))
+    ] = 0.0
     needed = np.where(np.isnan(flows.values), 0.0, values)  # an unobserved link is not fitted
     pairs.refuse_gaps(needed, flows.rows, flows.cols, ~flows.listed if flows.edges else None)
     return pd.DataFrame(values, flows.rows, flows.cols, copy=False)

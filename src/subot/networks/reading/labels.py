@@ -15,6 +15,8 @@ def clean_label(label: object) -> str:
     if isinstance(label, float) and (label.is_integer() or np.isnan(label)):
         return "" if np.isnan(label) else str(int(label))
     text = unicodedata.normalize("NFC", "" if label is None else str(label).strip())
+    if len(text) == 24 and re.fullmatch(r"\d\.\d{18}e\+\d\d", text):  # from numpy.savetxt
+        return clean_label(float(text))
     return text[1:] if text.startswith("'") and FORMULA.match(text) else text
 
 

@@ -77,7 +77,8 @@ def _parsed(
     if (numbers := _plainly(cells)) is not None:
         return numbers
     cells = pc.replace_substring(pc.utf8_lower(cells), "\u2212", "-")
-    cells = _put(cells, np.array(pc.is_in(cells, pa.array([*NO_VALUE, *no_value]))), None)
+    for marks, value in ([*NO_VALUE, *no_value], None), (["true"], 1), (["false"], 0):
+        cells = _put(cells, np.array(pc.is_in(cells, pa.array(marks))), value)
     if (numbers := _plainly(cells)) is not None:
         return numbers
     decimal = _decimal_mark(sheet, places, cells, small)
@@ -115,9 +116,10 @@ def _decimal_mark(sheet: Sheet, places: list[int], cells: pa.ChunkedArray, small
                 " spreadsheet and save it"
             )
         count = pc.sum(pc.equal(cells, cells[int(never.argmax())])).as_py()
+        meanings = ["as_unknown"] if "coordinates" in source.scopes else ["as_zero", "as_unknown"]
         raise ValueError(
             f"{first(never)} is not a number, and stands in {count:,} cell(s). Write a plain"
-            f" number, or give {source.flag('as_zero', mark)} or {source.flag('as_unknown', mark)}"
+            f" number, or give {' or '.join(source.flag(name, mark) for name in meanings)}"
         )
     possible = [mark for mark in PATTERNS if not unfit[mark].any()]
     if not possible:

@@ -40,8 +40,18 @@ class GivenCosts:
         gaps = np.isnan(self._values)
         return gaps.all(axis=1), gaps.all(axis=0)
 
+    @property
+    def labels(self) -> pd.Index:
+        return self.pairs.labels
+
+    def copies_of(self, flows: np.ndarray, rows: pd.Index, cols: pd.Index) -> np.ndarray:
+        """The columns that both matrices have alike, and that so hold a fact about the rows."""
+        costs = self.between(rows, cols)
+        is_same = (costs == flows).all(axis=0) & (flows > 0).all(axis=0) & (len(rows) > 2)
+        return is_same & ~cols.isin(rows) & (2 * is_same.sum() < len(cols))
+
     def refusal(self, rows: pd.Index, cols: pd.Index) -> str:
-        source, missing, held = self.pairs.source, rows.union(cols), self.pairs.labels
+        source, missing, held = self.pairs.source, rows.union(cols), self.labels
         if len(absent := missing.difference(held)):  # without them, the others can have no cost
             missing = absent
         bare = " It has no labels, so its nodes are 0, 1, 2, …" * ("no labels" in source.layout)
@@ -109,6 +119,10 @@ class Separations:
         if self.origins is self.destinations and len(sides[0].labels) != len(sides[1].labels):
             return [side.labels for side in sides]
         return [self.origins.labels, self.destinations.labels]
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.origins.labels.union(self.destinations.labels)
 
     def lacking(self, rows: pd.Index, cols: pd.Index) -> tuple[np.ndarray, np.ndarray]:
         return self.origins.lacks(rows), self.destinations.lacks(cols)

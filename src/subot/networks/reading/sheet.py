@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -94,7 +95,7 @@ class Sheet:
     def sample(self, place: int) -> list[str]:
         """The first cells that are not empty."""
         cells = map(clean_label, self.columns[place][: 25 * SAMPLE].to_pylist())
-        return [cell for cell in cells if cell][:SAMPLE]
+        return list(islice(filter(None, cells), SAMPLE))
 
     def holds_text(self, place: int) -> bool:
         """Whether most cells are neither numbers nor marks that stand for one."""

@@ -1,5 +1,6 @@
 """An entry of the config's `networks`, and the `subot analyze` command that it stands for."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, model_validator
@@ -28,6 +29,9 @@ class Network(Section):
     cost_column: str | None = Field(None, coerce_numbers_to_str=True)
     coordinates: Values | None = Field(None, max_length=2)
     metric: Literal["great-circle", "euclidean", "difference"] | None = None
+    model: Literal["auto", "paper", "gravity"] | None = None
+    shape: Literal["auto", "linear", "log", "learnt"] | None = None
+    covariate: Values | None = None
     correction: Literal["bh", "bonferroni"] | None = None
     alpha: float | None = Field(None, gt=0, lt=1)
     seed: NonNegativeInt | None = None
@@ -58,7 +62,9 @@ class Network(Section):
         return self
 
     def files(self) -> list[str]:
-        return [path for path in (self.flows, self.cost, *(self.coordinates or [])) if path]
+        covariates = [name for name in self.covariate or [] if Path(name).is_file()]
+        paths = self.flows, self.cost, *(self.coordinates or []), *covariates
+        return [path for path in paths if path]
 
     def arguments(self) -> list[str]:
         flags = []

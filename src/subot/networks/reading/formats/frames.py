@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from subot.networks.observed import MOST_PAIRS, refuse_if_too_large
 from subot.networks.reading.formats.shapes import GEOMETRY, centroids, is_geographic
-from subot.networks.reading.labels import clean_label
+from subot.networks.reading.labels import clean_label, numbered
 from subot.networks.reading.request import Source
 from subot.networks.reading.sheet import Sheet
 
@@ -108,8 +108,10 @@ def _read_features(content: Any, source: Source) -> Sheet:
     try:
         features = content["features"]
         shapes = [shape(each["geometry"]) if each.get("geometry") else None for each in features]
+        ids = [str(each.get("id")) for each in features]
+        key = "fid" if ids in ([*numbered(len(ids), first)] for first in (0, 1)) else "id"
         records = [
-            ({"id": each["id"]} if "id" in each else {})
+            ({key: each["id"]} if "id" in each else {})
             | (each.get("properties") or {})
             | {GEOMETRY: centre}
             for each, centre in zip(features, centroids(shapes, on_globe), strict=True)

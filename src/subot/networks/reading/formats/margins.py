@@ -67,7 +67,7 @@ def footer_start(rows: list[list[str]], header: list[str]) -> int:
         is_data = (
             row[0] in nodes
             or (_has_value(row) and (fits or not is_prose))
-            or (fits and len(cells) >= max(2, len(header) - 1))
+            or (fits and len(header) >= len(cells) >= max(2, len(header) - 1))
         )
         if is_data and not _is_note(row):
             break
@@ -84,6 +84,8 @@ def _has_value(row: list[str]) -> bool:
 def _is_note(row: list[str]) -> bool:
     first = next((cell.strip() for cell in row if cell.strip()), "")
     if re.match(rf"(?i){_LEAD}\s*:(\s|$)|©", first):
+        return True
+    if re.match(r"\d\d?[.)] \w+", first) and not _has_value(row):
         return True
     if _has_value(row) or is_usual_header(row) or sum(map(bool, row)) > 2:
         return False

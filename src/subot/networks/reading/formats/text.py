@@ -106,29 +106,35 @@ def _width_without_footnotes(
 
 
 def _triangle(data: bytes, head: list[list[str]], delimiter: str) -> list[list[str]] | None:
-    """A header and rows that each have one field more, or less, than the last, made square."""
+    """Rows that each have one field more, or less, than the last, made square."""
     steps = {len(second) - len(first) for first, second in pairwise(head[1:4])}
-    if len(head) < 4 or steps not in ({1}, {-1}):
+    if len(head) < 3 or steps not in ({1}, {-1}):
         return None
-    header, *body = (
+    rows = [
         [cell.strip() for cell in _split(line, delimiter)]
         for line in data.decode().splitlines()
         if line.strip() and not COMMENT.match(line.encode())
-    )
-    body = body[: footer_start(body, header)]
-    if header[0] in [row[0] for row in body]:  # no corner
-        header.insert(0, "")
-    is_even = {len(second) - len(first) for first, second in pairwise(body)} == steps
+    ]
     if (
-        not is_even
-        or max(map(len, body)) > len(header)
-        or not {row[0] for row in body} <= {*header}
+        is_bare := all(map(looks_numeric, rows[0]))
+        and abs(len(rows[0]) - len(rows[-1])) == len(rows) - 1
     ):
+        header, body, width = [], rows, len(rows)
+    else:
+        header, *body = rows
+        body = body[: footer_start(body, header)]
+        if header[0] in [row[0] for row in body]:  # no corner
+            header.insert(0, "")
+        if not {row[0] for row in body} <= {*header}:
+            return None
+        width = len(header)
+    is_even = {len(second) - len(first) for first, second in pairwise(body)} == steps
+    if not is_even or max(map(len, body)) > width:
         return None
-    gaps = ([""] * (len(header) - len(row)) for row in body)
-    return [header] + [
-        row + gap if steps == {1} else row[:1] + gap + row[1:]
-        for row, gap in zip(body, gaps, strict=True)
+    cuts = (len(row) if steps == {1} else int(not is_bare) for row in body)
+    return [header] * (not is_bare) + [
+        row[:cut] + [""] * (width - len(row)) + row[cut:]
+        for row, cut in zip(body, cuts, strict=True)
     ]
 
 

@@ -14,7 +14,7 @@ from subot.networks.reading.nodes.label_column import node_column
 from subot.networks.reading.nodes.sides import Side
 from subot.networks.reading.numbers import read_numbers
 from subot.networks.reading.pairs.edges import EdgeList
-from subot.networks.reading.request import Source
+from subot.networks.reading.request import Source, flag
 from subot.networks.reading.sheet import Sheet, is_mark, looks_numeric
 
 METRICS = {
@@ -51,6 +51,12 @@ class Places:
                 f"{source}: {listed(points.index[off])} are not on the globe. Give degrees, and"
                 " check that latitude and longitude are not swapped. If they are plane coordinates,"
                 " give --metric euclidean"
+            )
+        at_zero = points.index[(points == 0).all(axis=1)]
+        if metric == "great-circle" and len(at_zero):
+            source.note(
+                f"{listed(at_zero)} lie(s) at latitude and longitude 0. If that stands for an"
+                f" unknown place, give {flag('drop', at_zero[0])}"
             )
         if metric == "euclidean" and not source.options.metric and _could_be_degrees(points):
             source.note(
@@ -126,7 +132,7 @@ def read_places(table: Table, source: Source, side: Side) -> Places:
         labels = distinct[codes]
         source.columns["labels"] = sheet.name(label)
     needed = np.ones(len(sheet), bool) if side.takes_labels(labels) else labels.isin(side.labels)
-    values, metric = _coordinates(sheet, places, needed)
+    values, metric = _coordinates(sheet, places, needed, source)
     is_zones = _is_shapes(sheet, places[0])
     source.layout = "a shape for each node, by its centroid" if is_zones else "a row for each node"
     points = pd.DataFrame(values[needed], labels[needed]).dropna()
@@ -136,7 +142,7 @@ def read_places(table: Table, source: Source, side: Side) -> Places:
             f"{source} gives two places for {listed(points.index[points.index.duplicated()])}."
             f" Keep one, or pick rows with {source.flag('where', 'COLUMN=VALUE')}"
         )
-    names = _names(sheet, [k for k in others if k != label], labels)
+    names = _names(sheet, [k for k in others if k != label], labels, source)
     source.ignored = [
         sheet.name(k)
         for k in sheet.places
@@ -179,7 +185,19 @@ def places_on_lines(
                 " places, of which the median was taken"
             )
         points = by_node.median()
-        found.append(Places.of(source, metric, points.set_axis(labels[points.index])))
+        own = columns.of_side(
+            sheet.header, columns.ORIGIN if side == "origin" else columns.DESTINATION
+        )
+        first = np.zeros(len(sheet), bool)
+        first[np.unique(codes, return_index=True)[1]] = True
+        names = _names(
+            sheet.only(first),
+            [k for k in own if k not in edges.ends],
+            labels[codes[first]],
+            source,
+            f"{side} ",
+        )
+        found.append(Places.of(source, metric, points.set_axis(labels[points.index]), names=names))
     edges.sheet.source.ignored = [
         name for name in edges.sheet.source.ignored if name not in source.columns.values()
     ]
@@ -240,10 +258,9 @@ def _unnamed_axes(sheet: Sheet, label: int | None) -> list[int]:
 
 
 def _coordinates(
-    sheet: Sheet, places: list[int], needed: np.ndarray, source: Source | None = None, end: str = ""
+    sheet: Sheet, places: list[int], needed: np.ndarray, source: Source, end: str = ""
 ) -> tuple[np.ndarray, str]:
     """In the order of `AXES`, and their metric."""
-    source = source or sheet.source
     asked = source.options.metric
     if _is_shapes(sheet, places[0]):
         metric = asked or ("great-circle" if sheet.on_globe else "euclidean")
@@ -266,7 +283,9 @@ def _coordinates(
     return read_numbers(sheet, places, unused, small=metric == "great-circle").values.T, metric
 
 
-def _names(sheet: Sheet, among: list[int], labels: pd.Index) -> pd.Series | None:
+def _names(
+    sheet: Sheet, among: list[int], labels: pd.Index, source: Source, end: str = ""
+) -> pd.Series | None:
     text = [place for place in among if sheet.holds_text(place)]
     named = columns.matching(sheet.header, columns.NAME, text)
     named = named or [
@@ -275,7 +294,7 @@ def _names(sheet: Sheet, among: list[int], labels: pd.Index) -> pd.Series | None
     if not named:
         return None
     place = max(named, key=lambda place: len(sheet.labels(place)[1]))
-    sheet.source.columns["names"] = sheet.name(place)
+    source.columns[f"{end}names"] = sheet.name(place)
     codes, names = sheet.labels(place)
     found = pd.Series(names[codes], labels)
     return found[~labels.duplicated() & (found != "")]

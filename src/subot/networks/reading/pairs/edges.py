@@ -116,6 +116,22 @@ class EdgeList:
             raise ValueError(f"{sheet.source} has no column that is clearly the {what}.{example}")
         return self._only(found, what)
 
+    def other_ends(self, held: pd.Index) -> str:
+        """Advice, if two other columns name the nodes as another file does."""
+        sheet = self.sheet
+        found = [
+            [
+                k
+                for k in columns.of_side(sheet.header, side)
+                if 2 * pd.Index(cells := sheet.sample(k)).isin(held).sum() > len(cells)
+            ]
+            for side in (columns.ORIGIN, columns.DESTINATION)
+        ]
+        if not all(found) or (ends := (found[0][0], found[1][0])) == self.ends:
+            return ""
+        names = [sheet.name(place) for place in ends]
+        return f" It has those of {listed(names)}: give {sheet.source.flag('columns', *names)}."
+
     def flag_for(self, place: int) -> str:
         return self.sheet.source.flag("columns", *map(self.sheet.name, (*self.ends, place)))
 

@@ -77,7 +77,7 @@ def _bare_layout(sheet: Sheet, shape: tuple[int, int] | None) -> str | None:
 
 
 def _layout_of_numbers(sheet: Sheet, shape: tuple[int, int] | None) -> str | None:
-    corner, *across = sheet.header
+    corner, *across = map(clean_label, sheet.header)
     size = len(sheet) + 1, len(sheet.header)
     if size == shape:
         return "bare-matrix"
@@ -141,12 +141,14 @@ def _can_be_ends(sheet: Sheet, origin: int, destination: int) -> bool:
     """Whether D or West End, over numbers, is more than one node of a matrix."""
     if sheet.holds_text(destination):
         return True
-    if not _repeats(sheet, origin):
-        names = sheet.header[origin], sheet.header[destination]
-        return len(sheet.header) < 6 and (len(names[1]) > 1 or len(names[0]) == 1)
+    corner, name = sheet.header[0], sheet.header[destination]
+    if origin == 0:
+        is_plain = len(name) > 1 or len(corner) == 1
+        is_narrow = len(sheet.header) < 6 or columns.plain(name).startswith("dest")
+        return _repeats(sheet, origin) or (is_plain and is_narrow)
     # Nodes such as Home and Work head columns of counts, which repeat too.
-    is_labelled = sheet.holds_text(0) and not _repeats(sheet, 0)
-    return not is_labelled or columns.what_else(sheet.header[0] or "zone") is not None
+    is_labelled = not _repeats(sheet, 0) and (sheet.holds_text(0) or columns.has(corner, _CORNERS))
+    return not is_labelled or columns.what_else(corner or "zone") is not None
 
 
 def _name_the_same_nodes(sheet: Sheet, pairs: list[tuple[int, int]]) -> bool:
@@ -217,7 +219,7 @@ def _repeats(sheet: Sheet, place: int) -> bool:
 
 
 def _is_whole(cell: str) -> bool:
-    return re.fullmatch(r"\d+(\.0*)?|\d\.\d*0{9}e\+\d+", cell) is not None
+    return re.fullmatch(r"\d+(\.0*)?", cell) is not None
 
 
 def _count_up(cells: list[str]) -> bool:

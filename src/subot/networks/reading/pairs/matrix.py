@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from subot.networks.reading.numbers import Numbers, read_numbers
 from subot.networks.reading.request import Source
 from subot.networks.reading.sheet import Sheet
 
-_OF_NODES = columns.CODE | columns.COUNTER | columns.PERIOD | columns.COORDINATE | {"population"}
+_OF_NODES = columns.CODE | columns.COUNTER | {"year", "population", "zone", "node", "nr", "no"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Matrix:
         label, places = _label_and_values(sheet)
         down = _row_labels(sheet, label)
         across = pd.Index([clean_label(sheet.header[place]) for place in places], dtype=str)
+        if set(across) == {f"X{label}" for label in down}:  # as R renames 1 in a header
+            across = across.str[1:]
         if source.role == "flows":
             for note in source.reading.spelling.reconcile(down, across):
                 source.note(note)
@@ -105,41 +108,35 @@ def _refuse_repeated_header(sheet: Sheet) -> None:
 
 def _label_and_values(sheet: Sheet) -> tuple[int, list[int]]:
     source, header = sheet.source, sheet.header
-
-    def is_of_nodes(place: int) -> bool:
-        return columns.plain(header[place]) in _OF_NODES or columns.has(header[place], columns.CODE)
-
-    across = set(map(clean_label, header))
-    shared = {place: len(across.intersection(sheet.sample(place))) for place in sheet.places[:8]}
     text = [k for k in {*sheet.places[:8], *sheet.places[-4:]} if _holds_words(sheet, k)]
+    leading = list(
+        takewhile(lambda k: k == 0 or k in text or _is_of_nodes(header[k]), sheet.places[:-1])
+    )
     if given := source.given_columns():
         label = sheet.place_of(given[0])
     else:
-        leading = [0]
-        while leading[-1] + 2 < len(header) and leading[-1] < 7:
-            place = leading[-1] + 1
-            is_empty_corner = not header[place - 1] and columns.has(header[place], columns.PLACE)
-            if not (place in text or is_empty_corner or is_of_nodes(place) or not header[place]):
-                break
-            leading.append(place)
-        label = max(
-            leading,
-            key=lambda k: (
-                shared[k] if shared[k] > 1 else 0,
-                len(sheet.labels(k)[1]) == len(sheet),
-                not (columns.is_counter(header[k]) and k not in text),
-            ),
-        )
+        across = set(map(clean_label, header))
+
+        def likelihood(place: int) -> tuple[int, bool, bool]:
+            labels = sheet.labels(place)[1]
+            shared = len(across.intersection(labels))
+            is_counter = columns.is_counter(header[place]) and place not in text
+            return shared * (2 * shared > len(labels)), len(labels) == len(sheet), not is_counter
+
+        after_a_number = [k for k in sorted(text) if k < min(3, len(header) - 1)]
+        label = max([*leading, *after_a_number], key=likelihood)
     down = set(sheet.labels(label)[1])
-    places = [
-        place
-        for place in sheet.places
-        if place != label
-        and (
-            clean_label(header[place]) in down
-            or not (place in text or is_of_nodes(place) or (place < label and not header[place]))
-        )
-    ]
+    others = [k for k in sheet.places if k != label and clean_label(header[k]) not in down]
+    is_square = len(others) + len(down) + 1 == len(header)
+    aside = {
+        k
+        for k in others
+        if k < label
+        or k in text
+        or k in leading
+        or (is_square and header[k] and _is_of_nodes(header[k], True))
+    }
+    places = [k for k in sheet.places if k != label and k not in aside]
     if not places or (len(places) == 1 and text and len(header) > 2 and not given):
         example = source.flag("columns", *map(sheet.name, sheet.places[:3]))
         raise ValueError(
@@ -147,6 +144,16 @@ def _label_and_values(sheet: Sheet) -> tuple[int, list[int]]:
             f" edge list. Name its origin, destination and value, as in {example}"
         )
     return label, places
+
+
+def _is_of_nodes(name: str, beside_a_square: bool = False) -> bool:
+    """Whether a header is that of a fact about the rows, and not a node such as ID, for Idaho."""
+    if len(name) == 2 and name.isupper() and not beside_a_square:
+        return False
+    names = _OF_NODES | columns.COORDINATE if beside_a_square else _OF_NODES
+    return (
+        not name or columns.plain(name) in names or columns.words(name)[-1:] in (("id",), ("code",))
+    )
 
 
 def _holds_words(sheet: Sheet, place: int) -> bool:

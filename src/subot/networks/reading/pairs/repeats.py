@@ -1,5 +1,6 @@
 """Pairs that an edge list gives more than once."""
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -11,6 +12,9 @@ from subot.networks.reading import columns
 from subot.networks.reading.pairs.edges import EdgeList, is_year
 from subot.networks.reading.pairs.totals import adds_up
 from subot.networks.reading.request import flag
+
+_YEARS = r"(19|20)\d\d([-/–](\d\d|\d{4}))?"
+_OPPOSITES = {"import", "export"}, {"inflow", "outflow"}, {"estimate", "moe"}, {"in", "out"}
 
 
 class Split(NamedTuple):
@@ -55,7 +59,7 @@ def lines_to_sum(edges: EdgeList, flows: np.ndarray, taken: Collection[int]) -> 
         if not _differs_within(pair[kept], split.codes[kept]):
             continue
         is_period = columns.has(split.name, columns.PERIOD) and not _is_part_of_a_year(split.name)
-        is_period = is_period or all(map(is_year, split.levels))
+        is_period = is_period or all(re.fullmatch(_YEARS, level) for level in split.levels)
         if split.name in allowed:
             summed.append(split)
         elif (total := _total_level(split, pair, known * kept, not is_period)) is not None:
@@ -64,7 +68,7 @@ def lines_to_sum(edges: EdgeList, flows: np.ndarray, taken: Collection[int]) -> 
                 f"in the column {split}, {split.levels[total]!r} is the total of the others, so"
                 f" only its rows were used. To add them all up, give {flag('sum_over', split.name)}"
             )
-        elif is_period or columns.has(split.name, columns.MEASURE) or _has_total(split):
+        elif is_period or _are_measures(split) or _has_total(split):
             raise ValueError(
                 f"{source}: the rows of a pair differ in {split}. Pick one, as in"
                 f" {split.pick(edges)}, or add them up with {flag('sum_over', split.name)}"
@@ -77,8 +81,16 @@ def lines_to_sum(edges: EdgeList, flows: np.ndarray, taken: Collection[int]) -> 
             f"whose rows differ in {differ}" if summed else "whose rows no other column tells apart"
         )
         pick = f". To pick one, give {summed[0].pick(edges)}" if summed else ""
+        if not summed and not _differs_within(pair[kept], known[kept]):
+            pick = ". Their flows are equal too, so they may be copies"
         source.note(f"{repeats:,} repeated pair(s) were summed, {why}{pick}")
     return kept
+
+
+def _are_measures(split: Split) -> bool:
+    """Whether the levels are different things, whose sum means nothing."""
+    levels = {columns.plain(level).removesuffix("s") for level in split.levels[:20]}
+    return columns.has(split.name, columns.MEASURE) or any(pair <= levels for pair in _OPPOSITES)
 
 
 def _is_part_of_a_year(name: str) -> bool:

@@ -1,5 +1,6 @@
 """Reads costs or covariates between given nodes, from a file that may hold more."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from subot.networks.reading.pairs.matrix import Matrix
 from subot.networks.reading.pairs.repeats import splits
 from subot.networks.reading.request import Source
 
+UNLISTED = "unlisted"  # how --as-zero names the pairs that have no value of a covariate
 DASHES = ("-", "--", "–", "—", ".", "..", "...", "…", "x", ":")  # no cost, as NA is
 
 
@@ -64,7 +66,9 @@ class PairValues:
     def between(self, rows: pd.Index, cols: pd.Index) -> np.ndarray:
         """NaN where there is none. Values that are given one way only are mirrored."""
         values, source = self.as_given(rows, cols), self.source
-        mirror = source.options.mirror if self.what == "cost" else None
+        mirror = source.options.mirror
+        if mirror and self.what != "cost":
+            mirror = None
         if mirror is False or (mirror is None and source.role == "flows"):
             return values
         is_link = np.ones(values.shape, bool)
@@ -84,7 +88,7 @@ class PairValues:
             return values
         if (gaps := gaps & ~np.isnan(back)).any():
             values[gaps] = back[gaps]
-            undo = ". If that is wrong, give --no-mirror" * (self.what == "cost" and not mirror)
+            undo = ". If that is wrong, give --no-mirror" * (not mirror)
             source.note(f"{why}, so {gaps.sum():,} pair(s) were mirrored from the way back{undo}")
         return values
 
@@ -98,7 +102,7 @@ class PairValues:
             given = pd.DataFrame(
                 table.numbers(unused, DASHES).values, table.origins, table.destinations, copy=False
             )
-            return given.reindex(index=rows, columns=cols).to_numpy(copy=True)
+            return np.array(given.reindex(index=rows, columns=cols), order="C")
         row, col = row[table.row], col[table.col]
         unused = (row < 0) | (col < 0)
         if is_unused_self:
@@ -139,6 +143,13 @@ class PairValues:
             )
         return "Keep one, or give --average-costs"
 
+    def note_stand_ins(self, costs: np.ndarray) -> None:
+        """Routing tools write such numbers for no route."""
+        finite = np.isfinite(costs)
+        for end in costs.min(where=finite, initial=0), costs.max(where=finite, initial=0):
+            if re.fullmatch(r"-9{2,}|9{4,}", text := f"{end:.15g}"):
+                self.source.note(f"{text} was taken for a cost. If it means no link, write inf")
+
     def refuse_gaps(
         self, values: np.ndarray, rows: pd.Index, cols: pd.Index, unlisted: np.ndarray | None
     ) -> None:
@@ -166,6 +177,8 @@ class PairValues:
             and not np.isnan(self.as_given(cols, rows).T[gaps]).any()
         ):
             mend += ". If costs are the same both ways, give --mirror"
+        if not is_cost:
+            mend += f". If a pair with none has 0, give {self.source.flag('as_zero', UNLISTED)}"
         if count > on_diagonal > 0:
             mend += ". Self-links have none either: if there are none, give --no-self-links"
         others = f" (nor for {count - 1:,} more)" if count > 1 else ""
