@@ -71,6 +71,7 @@ def copy_of_checkout(folder):
     for part in "src", "workflow", "config", "envs":
         shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "Snakefile", folder)
+    (folder / "profiles").symlink_to("workflow/profiles")
     return folder
 
 

@@ -35,7 +35,7 @@ def submit(study, profile, *arguments, meanwhile=lambda: None):
     return process.returncode, output, new
 
 
-def test_the_cluster_gives_the_local_fits_though_source_and_config_are_edited(tmp_path):
+def test_the_cluster_gives_the_local_fits_whatever_is_edited_meanwhile(tmp_path):
     overlay = MICRO | {"sizes": [12, 200]}
     local = Study(tmp_path / "local", overlay)
     cluster = Study(tmp_path / "cluster", overlay, checkout=copy_of_checkout(tmp_path))
@@ -43,6 +43,7 @@ def test_the_cluster_gives_the_local_fits_though_source_and_config_are_edited(tm
     def edit():
         for module in "study/ladder.py", "study/planning/plan.py":
             append(tmp_path / "src/subot" / module, "raise SystemExit('edited')\n")
+        append(tmp_path / "workflow/rules/fits.smk", "\nraise SystemExit('edited')\n")
         append(cluster.folder / "overlay.yaml", "tolerance: 1.0e-9\n")
 
     code, output, submitted = submit(cluster, "slurm", "curves", meanwhile=edit)
@@ -54,13 +55,17 @@ def test_the_cluster_gives_the_local_fits_though_source_and_config_are_edited(tm
     assert not any("TresPerJob" in job for job in submitted)
 
 
-def test_an_edit_of_the_rules_stops_the_run_and_the_terminal_says_why(tmp_path):
+def test_nodes_that_would_read_edited_rules_stop_and_the_terminal_says_why(tmp_path):
     study = Study(tmp_path / "run", MICRO, checkout=copy_of_checkout(tmp_path))
 
     def edit():
         append(tmp_path / "workflow/rules/fits.smk", "\nEDITED = True\n")
 
-    code, output, _ = submit(study, "slurm", "fits", "--retries", "0", meanwhile=edit)
+    all_but_source_cache = (
+        "persistence input-output sources software-deployment storage-local-copies"
+    )
+    arguments = "fits", "--retries", "0", "--shared-fs-usage", *all_but_source_cache.split()
+    code, output, _ = submit(study, "slurm", *arguments, meanwhile=edit)
     assert code
     assert "rules were edited during the run" in output
     assert not study.batches()

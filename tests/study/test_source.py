@@ -32,7 +32,7 @@ def test_no_import_hides_from_the_keys():
 def test_fits_depend_on_the_solver_and_on_nothing_that_follows_them():
     files = SOURCE.files_of("fits")
     assert {"solver/passes/pass_torch.py", "jobs/fitting.py", "tables.py"} <= files
-    later = "figures/", "networks/", "cli/", "study/analysis/"
+    later = "figures/", "networks/", "cli/", "study/analysis/", "study/planning/settings"
     assert [name for name in files if name.startswith(later)] == []
     assert "solver/fitter.py" not in SOURCE.files_of("instances")
 

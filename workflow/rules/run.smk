@@ -75,6 +75,7 @@ def hand_over():
         or_stop(write_text, Path(os.environ[HANDOVER]), text)
         workflow.register_envvars(HANDOVER)
     elif PLANNED["rules"] != rules_digest():
+        # Only nodes that do not share Snakemake's source cache see such an edit.
         # Raised here, the reason would stay on the node. Snakemake shows a failed job's own log.
         reason = "error: the workflow's rules were edited during the run. Start it again"
         return shlex.join(["sh", "-c", 'echo "$0"; exit 1', reason])

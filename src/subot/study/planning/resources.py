@@ -2,10 +2,11 @@
 
 import math
 
-LARGEST_STORED = 11_000  # a stored cost matrix stays under 1 GB
+from subot.study.planning.storage import stores_costs
+
 IMPORTS_MB, TORCH_MB, MB_PER_ROW = 600, 1500, 0.02
 SNAKEMAKE_MB = 400  # a SLURM job also holds two Snakemake processes and srun
-LARGEST_WITH_EXACT_PLAN = 4096  # whose first seeds also hold it and the weights, as matrices
+LARGEST_WITH_EXACT_PLAN = 4096  # whose first seeds also hold a matrix of weights and a mask
 SECONDS_PER_JOB = 2
 SECONDS_OF_RULE = {"record_settings": 0.05, "make_instances": 1, "draw": 4, "analyze_network": 20}
 COLD_FIT = 20  # fits along a curve that take as long as one from nothing
@@ -14,16 +15,14 @@ SECONDS_PER_NODE = 5e-6
 BATCH_LINKS = 2e8  # about half a minute of work, beside which a job's start-up is small
 
 
-def stores_costs(size: int) -> bool:
-    return size <= LARGEST_STORED
-
-
 def batch_size(size: int) -> int:
     return max(1, min(200, int(BATCH_LINKS / (size**2 + 1500 * size))))
 
 
 def memory_mb(size: int, solver: str = "newton", uses_torch: bool = False) -> int:
-    matrices = 7 if solver == "sgd" else stores_costs(size) + 2 * (size <= LARGEST_WITH_EXACT_PLAN)
+    matrices = (
+        7 if solver == "sgd" else stores_costs(size) + 1.2 * (size <= LARGEST_WITH_EXACT_PLAN)
+    )
     return math.ceil(
         IMPORTS_MB + TORCH_MB * uses_torch + MB_PER_ROW * size + matrices * _matrix_mb(size)
     )
