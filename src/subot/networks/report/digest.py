@@ -1,0 +1,131 @@
+"""What the page and the figure show of an analysis. It is small, whatever the network's size."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from subot.networks.analysis import Analysis
+from subot.networks.reading.geography import Geography
+from subot.networks.report import selection
+from subot.networks.report.labels import shortened
+
+MOST_RANKED, MOST_LARGEST, MOST_PREDICTED = 30_000, 5_000, 10_000
+MOST_DOTS, MOST_ZEROS = 5_000, 1_000
+MOST_CLOSEST = 15
+DECADES_BELOW = 3  # of the least flow, past which an expectation is drawn at the edge
+WIDE_RANGE = 30  # of the costs, from which their axis is logarithmic
+
+
+@dataclass(frozen=True)
+class Digest:
+    """The frames of links keep the link table's index and columns.
+
+    In them `expected` is what the p-value is against: under gravity, the fit without that link.
+    """
+
+    summary: dict[str, Any]
+    geography: Geography
+    cost_curve: pd.DataFrame
+    shape_curve: pd.DataFrame
+    cost_profile: pd.DataFrame
+    ranked: pd.DataFrame  # by p-value, and then by surplus
+    largest: pd.DataFrame  # by flow
+    predicted: pd.DataFrame  # by predicted flow
+    dots: pd.DataFrame  # a sample of the links that have flow and are not validated
+    zeros: pd.DataFrame  # a sample of those with no flow
+    used_links: int
+
+    @staticmethod
+    def of(analysis: Analysis, geography: Geography | None = None) -> "Digest":
+        links = analysis.links
+        observed, fitted, p_values, validated, unobserved = (
+            links[name].to_numpy()
+            for name in ("observed", "expected", "p_value", "validated", "predicted")
+        )
+        expected = links.get("expected_without", links["expected"]).to_numpy()
+
+        def rows(places: np.ndarray) -> pd.DataFrame:
+            against = np.where(np.isnan(expected[places]), fitted[places], expected[places])
+            return links.take(places).assign(expected=against)
+
+        def first(count: int, keys: selection.Keys) -> pd.DataFrame:
+            return rows(selection.least(keys, len(links), count))
+
+        def by_prediction(at: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            sizes = np.nan_to_num(-fitted[at])  # NaN where no prediction can be made
+            return np.where(unobserved[at], sizes, np.nan), sizes
+
+        used = observed > 0
+        return Digest(
+            analysis.summary,
+            geography or Geography(),
+            analysis.cost_curve,
+            analysis.shape_curve,
+            analysis.cost_profile,
+            first(MOST_RANKED, lambda at: (p_values[at], expected[at] - observed[at])),
+            first(MOST_LARGEST, lambda at: (-observed[at], p_values[at])),
+            first(MOST_PREDICTED, by_prediction) if unobserved.any() else rows(np.empty(0, int)),
+            rows(selection.sample(used & ~validated, MOST_DOTS)),
+            rows(selection.sample(observed == 0, MOST_ZEROS)),
+            int(np.count_nonzero(used)),
+        )
+
+    def halved(self) -> "Digest":
+        """With the first half of each frame of links."""
+        names = "ranked", "largest", "predicted", "dots", "zeros"
+        frames = {name: getattr(self, name) for name in names}
+        return replace(self, **{k: links[: (len(links) + 1) // 2] for k, links in frames.items()})
+
+    @property
+    def validated(self) -> pd.DataFrame:
+        return self.ranked[self.ranked["validated"]][:MOST_DOTS]
+
+    @property
+    def standing_out(self) -> pd.DataFrame:
+        """The validated links or, if there is none, those that come closest."""
+        if self.summary["links"]["validated"]:
+            return self.validated
+        above = self.ranked["observed"] > self.ranked["expected"] * (1 + 1e-6)  # not by rounding
+        return self.ranked[above][:MOST_CLOSEST]
+
+    @property
+    def observed_links(self) -> int:
+        return int(self.summary["links"]["allowed"] - self.summary["links"]["predicted"])
+
+    @property
+    def zero_links(self) -> int:
+        return self.observed_links - self.used_links
+
+    @property
+    def least_drawn(self) -> float:
+        """Of expected flows, on a logarithmic axis."""
+        flows = pd.concat([self.dots["observed"], self.validated["observed"]])
+        return float(flows.min() / 10**DECADES_BELOW)
+
+    @property
+    def cost_title(self) -> str:
+        metric, unit = shortened(self.geography.metric or "cost", 40), self.geography.unit
+        return f"{metric} ({shortened(unit, 20)})" if unit and unit != metric else metric
+
+    def names(self, links: pd.DataFrame) -> tuple[list[str], list[str]]:
+        """Of the origins and of the destinations."""
+        return self.node_names("origin", links["origin"]), self.node_names(
+            "destination", links["destination"]
+        )
+
+    def node_names(self, side: str, labels: pd.Series | pd.Index) -> list[str]:
+        """A node with no name goes by its label, which also tells apart nodes of one name."""
+        names = getattr(self.geography, f"{side}_names")
+        if names is None:
+            return [str(label) for label in labels]
+        known = {
+            label: f"{label}: {name}" if is_shared else str(name)
+            for (label, name), is_shared in zip(names.items(), names.duplicated(False), strict=True)
+        }
+        return [known.get(label) or str(label) for label in labels]
+
+
+def spans_decades(costs: pd.Series) -> bool:
+    return bool(costs.min() > 0 and costs.max() > WIDE_RANGE * costs.min())

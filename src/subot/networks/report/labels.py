@@ -1,0 +1,65 @@
+"""Short texts that the page and the figure share."""
+
+import math
+import re
+from typing import Any
+
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
+UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def shortened(label: Any, longest: int) -> str:
+    """On one line, and with no control character to reorder the text around it."""
+    text = " ".join(UNPRINTABLE.sub(" ", str(label)).split())
+    return text if len(text) <= longest else text[: longest - 1].rstrip() + "…"
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def p_value(value: float) -> str:
+    return "p < 1e-300" if value < 1e-300 else f"p = {value:.2g}"
+
+
+def share(summary: dict[str, Any]) -> str:
+    """Of the possible saving, with the digits that the text gives it."""
+    cost = summary["mean_cost"]
+    low, high = cost["optimised_share_interval"]
+    is_sharp = summary["status"] == "finite" and high - low < 0.02 and cost["optimised_share"] >= 0
+    return f"{cost['optimised_share']:.{int(is_sharp)}%}".replace("-", "−")
+
+
+def share_interval(summary: dict[str, Any]) -> tuple[float, float] | None:
+    """None where the text gives none."""
+    low, high = summary["mean_cost"]["optimised_share_interval"]
+    return (low, high) if summary["status"] == "finite" and math.isfinite(high - low) else None
+
+
+def model_curves(summary: dict[str, Any]) -> dict[str, tuple[str, str, bool]]:
+    """The name and colour of columns of the cost profile, and whether it is the model in use."""
+    model = summary["model"]
+    is_gravity = model["name"] == "gravity"
+    curves = {
+        "beta_0": ("costs ignored", GREY, False),
+        "paper": ("the paper's model", ORANGE if is_gravity else BLUE, not is_gravity),
+    }
+    is_plain = model["shape"] == "linear" and len(model["terms"]) == 1
+    if summary["fit"]["overlap_gravity"] is not None and not is_plain:
+        curves["exponential"] = "exponential gravity", GREEN, False
+    if is_gravity:
+        shape = {"linear": "exponential", "log": "power law", "learnt": "learnt"}[model["shape"]]
+        curves["gravity"] = f"gravity, {shape}", BLUE, True
+    return curves
+
+
+def standing_out(summary: dict[str, Any], shown: int) -> str:
+    validated = summary["links"]["validated"]
+    if not validated and not shown:
+        return "No link is validated, and none carries more than expected"
+    if not validated:
+        closest = "This one comes" if shown == 1 else f"These {shown} come"
+        return f"No link is validated. {closest} closest, and may well be chance"
+    if shown < validated:
+        return f"The {shown:,} with the strongest evidence, of {validated:,} validated links"
+    return "The one validated link" if validated == 1 else f"The {validated:,} validated links"
