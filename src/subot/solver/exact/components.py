@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from subot.jit import kernel
-from subot.model.point import Links
+from subot.model.costs import row_chunks
+from subot.model.point import Links, join_links
 from subot.model.problem import grouped
 from subot.solver.exact.pricing import links_between
 from subot.solver.exact.transport import Transport
+
+LISTED_PER_NODE = 16
 
 Usable = Callable[[Any, Any, np.ndarray], np.ndarray]  # of links' row, column and cost
 
@@ -33,8 +36,17 @@ class Support(NamedTuple):
         offered = links_between(costs, *offers.ends())
         can_use = np.zeros(offers.key.shape, bool)
         can_use[offers.key < np.inf] = usable(*offered)
-        listed = offered.subset(can_use[offers.key < np.inf])
-        return Support(transport, usable, listed, can_use[:, -1])
+        parts, crowded = [offered.subset(can_use[offers.key < np.inf])], can_use[:, -1]
+        # Only between two nodes whose offers are all usable can there be more. Most are mere hubs.
+        first_col, room = costs.shape[0], LISTED_PER_NODE * crowded.size
+        rows, cols = np.flatnonzero(crowded[:first_col]), np.flatnonzero(crowded[first_col:])
+        for chunk in row_chunks((rows.size, cols.size)) if cols.size else ():
+            cost = costs.among(rows[chunk], cols).take(slice(rows.size))
+            row, col = np.nonzero(usable(rows[chunk, None], first_col + cols, cost))
+            if (room := room - row.size) < 0:
+                break
+            parts.append(links_between(costs, rows[chunk][row], first_col + cols[col]))
+        return Support(transport, usable, join_links(parts), crowded & (room < 0))
 
     def strong_components(self) -> np.ndarray:
         from scipy.sparse import coo_array
@@ -44,11 +56,7 @@ class Support(NamedTuple):
         tails, heads = np.r_[self.listed.row, row, col], np.r_[self.listed.col, col, row]
         graph = coo_array((np.ones(tails.size, bool), (tails, heads)), (self.crowded.size,) * 2)
         label = connected_components(graph, connection="strong")[1]
-        rows = self.transport.costs.shape[0]
-        sides = label[:rows][self.crowded[:rows]], label[rows:][self.crowded[rows:]]
-        if not (sides[0].size and sides[1].size) or np.ptp(np.concatenate(sides)) == 0:
-            return label
-        return self._merged(label)[label]
+        return self._merged(label)[label] if np.unique(label[self.crowded]).size > 1 else label
 
     def _merged(self, label: np.ndarray) -> np.ndarray:
         """Tarjan's search among the components so far, which reads each row when it gets there."""
