@@ -5,7 +5,6 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-import torch
 from oracles import margin_error, optimal_cost, problem
 
 import subot
@@ -37,7 +36,7 @@ def test_huge_beta_tends_to_the_diagonal(beta):
         np.ndarray.tolist,
         np.asfortranarray,
         lambda a: a.repeat(2, -1)[..., ::2],
-        torch.tensor,
+        lambda a: pytest.importorskip("torch").tensor(a),
     ],
 )
 def test_other_containers_give_the_same_and_are_not_changed(convert):
@@ -186,3 +185,39 @@ def test_dantzigs_canneries():
     ]
     assert totals == sorted(totals, reverse=True)
     assert totals[-1] == pytest.approx(153.675) == optimal_cost(*case)
+
+
+@every_beta
+@pytest.mark.parametrize("speck", [5e-324, 1e-200, 1e-22, 9e-16])
+def test_a_strength_under_the_floor_is_zero(speck, beta):
+    cost = [[0, 1, 4], [1, 0, 1], [4, 1, 0]]
+    fit, without = (subot.fit(cost, [0.6, 0.4, x], [x, 0.3, 0.7], beta) for x in (speck, 0))
+    np.testing.assert_allclose(fit.weights, without.weights, rtol=1e-9, atol=0)
+    assert fit.row_multipliers[2] == INF
+
+
+@every_beta
+def test_a_strength_just_over_the_floor_is_met(beta):
+    rows, cols = [0.6, 0.4, 2e-15], [2e-15, 0.3, 0.7]
+    fit = subot.fit([[0, 1, 4], [1, 0, 1], [4, 1, 0]], rows, cols, beta)
+    assert margin_error(fit.weights, rows, cols) < 1e-9
+
+
+@every_beta
+def test_the_floor_does_not_make_a_problem_infeasible(beta):
+    cost = [[0, INF, INF, INF], [INF, 0, 0, 0]]
+    fit = subot.fit(cost, [1, 1.5e-15], [1, 5e-16, 5e-16, 5e-16], beta)
+    assert fit.weights.tolist() == [[pytest.approx(1), 0, 0, 0], [0] * 4]
+
+
+@pytest.mark.parametrize(("strength", "message"), [(1e308, "overflows"), (1e-310, "underflow")])
+def test_strengths_past_the_range_of_floats_are_refused(strength, message):
+    with pytest.raises(ValueError, match=message):
+        subot.fit(D, [strength] * 2, [strength] * 2, beta_hat=1)
+
+
+@pytest.mark.parametrize("unit", [1e-320, 1e-300, 1e300, 8e307])
+def test_the_optimum_takes_costs_in_any_unit(unit):
+    fit = subot.fit(unit * D, HALVES, HALVES, INF)
+    assert fit.weights.tolist() == [[0.5, 0], [0, 0.5]]
+    assert fit.mean_cost == unit

@@ -59,12 +59,6 @@ class Problem:
     blocks: tuple[Block, ...]
     checksum: int | None  # of a cost matrix that the caller can still change
 
-    @staticmethod
-    def of(*arguments: Any, **keywords: Any) -> "Problem":
-        from importlib import import_module
-
-        return import_module("subot.solver.exact.feasibility").pose(*arguments, **keywords)
-
     @cached_property
     def targets(self) -> np.ndarray:
         """The blocks' strengths at their nodes' places, and zero at a node that is in none."""

@@ -72,7 +72,11 @@ class Fitter:
 
     def fit(self, beta_hat: float, beta: float | None = None) -> Fit:
         """Pass `beta` too if that is what the caller gave, so that it comes back unrounded."""
-        problem, tol, max_iter = self.problem, self._options.tol, self._options.max_iter
+        problem, tol, max_iter = (
+            self.problem,
+            self._options.tol,
+            int(min(self._options.max_iter, 2**62)),
+        )
         beta = beta_hat / problem.mean_weight if beta is None else beta
         self._meter.start(beta_hat)
         if math.isinf(beta_hat):

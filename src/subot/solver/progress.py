@@ -41,7 +41,7 @@ class Meter:
 
 
 class _Watched:
-    """Stands in for `Passes`. A method that is given a point makes a pass at it."""
+    """Stands in for `Passes`, whose methods make a pass at the point that they are given."""
 
     def __init__(self, passes: Any, meter: Meter) -> None:
         self._passes, self._meter = passes, meter
@@ -49,9 +49,13 @@ class _Watched:
     def __getattr__(self, name: str) -> Any:
         member = getattr(self._passes, name)
 
-        def counted(*arguments: Any, **keywords: Any) -> Any:
-            if arguments and isinstance(arguments[0], Point):
-                self._meter.count(arguments[0].beta)
-            return member(*arguments, **keywords)
+        def counted(point: Point, *arguments: Any, **keywords: Any) -> Any:
+            self._meter.count(point.beta)
+            return member(point, *arguments, **keywords)
 
         return counted if callable(member) else member
+
+    def rough(self, point: Point) -> "_Watched | None":
+        """This is no pass. It hands out cheaper ones."""
+        passes = self._passes.rough(point)
+        return None if passes is None else _Watched(passes, self._meter)

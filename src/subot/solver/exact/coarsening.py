@@ -7,7 +7,8 @@ import numpy as np
 from subot.model.costs import Costs
 
 GROUP = 4
-FEWEST_GROUPED = 64  # a shorter side stays as it is
+SMALL_SIDE = 64
+LOPSIDED = 8  # a side this many times shorter than the other is not grouped
 LANDMARKS = 16
 
 
@@ -15,6 +16,7 @@ class Coarsening(NamedTuple):
     costs: Costs  # between one member of each group
     strengths: np.ndarray
     members: np.ndarray  # each group's nodes; a short group repeats its last
+    ungrouped: np.ndarray  # the groups of a side that is left as it is
 
     def links_within(self, row: np.ndarray, col: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ends of all the links that these links between groups stand for."""
@@ -26,27 +28,34 @@ class Coarsening(NamedTuple):
 def coarsened(costs: Costs, strengths: np.ndarray, scale: float) -> Coarsening | None:
     """None for a problem that is small already. `scale` brings the costs that matter within ±1."""
     rows, cols = costs.shape
-    if max(rows, cols) <= FEWEST_GROUPED:
+    if max(rows, cols) <= SMALL_SIDE:
         return None
     row_marks, col_marks = (
-        np.linspace(0, size - 1, LANDMARKS).astype(int) for size in (rows, cols)
+        np.linspace(0, n - 1, min(n, LANDMARKS), dtype=int) for n in costs.shape
     )
-    sides = _groups(costs.columns(col_marks), scale), _groups(costs.take(row_marks).T, scale)
+    keeps_rows, keeps_cols = LOPSIDED * rows <= cols, LOPSIDED * cols <= rows
+    sides = (
+        _singles(rows) if keeps_rows else _groups(costs.columns(col_marks), scale),
+        _singles(cols) if keeps_cols else _groups(costs.take(row_marks).T, scale),
+    )
     members = np.concatenate((sides[0], rows + sides[1]))
     first_mention = np.diff(members, axis=1, prepend=-1) != 0
     return Coarsening(
         costs.among(*(side[:, GROUP // 2] for side in sides)),
         strengths[members].sum(axis=1, where=first_mention),
         members,
+        np.flatnonzero(np.repeat([keeps_rows, keeps_cols], [len(side) for side in sides])),
     )
+
+
+def _singles(count: int) -> np.ndarray:
+    return np.arange(count)[:, None].repeat(GROUP, axis=1)
 
 
 def _groups(sample: np.ndarray, scale: float) -> np.ndarray:
     """Halve the nodes again and again, each time by the cost to the landmark that varies most."""
     count = len(sample)
     order = np.arange(count)
-    if count <= FEWEST_GROUPED:
-        return order[:, None].repeat(GROUP, axis=1)
     features = sample.clip(-1 / scale, 1 / scale) * scale
     features -= features.mean(axis=0)
     features -= features.mean(axis=1, keepdims=True)

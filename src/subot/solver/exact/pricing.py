@@ -69,25 +69,23 @@ def best_offers(costs: Costs, prices: Prices) -> Offers:
     return offers
 
 
-def largest_cost(costs: Costs) -> float:
-    """The greatest finite |C|."""
-    chunks = (costs.take(rows) for rows in row_chunks(costs.shape))
-    return float(
-        np.int64(max(_largest_bits(read_only(chunk).view(np.int64)) for chunk in chunks)).view(
-            np.float64
-        )
-    )
+def cost_range(costs: Costs) -> tuple[float, float]:
+    """The least cost or else zero, and the greatest finite |C|."""
+    chunks = (read_only(costs.take(rows)).view(np.int64) for rows in row_chunks(costs.shape))
+    below, either = np.max([_largest_bits(chunk) for chunk in chunks], axis=0).view(np.float64)
+    return -float(below), float(either)
 
 
 @kernel
-def _largest_bits(bits: np.ndarray) -> int:
+def _largest_bits(bits: np.ndarray) -> tuple[int, int]:
     """Without their sign, floats are ordered as their bits are, and integers vectorise."""
-    infinite, largest = np.float64(np.inf).view(np.int64), 0
+    infinite, of_negatives, of_all = np.float64(np.inf).view(np.int64), 0, 0
     for row in range(bits.shape[0]):
         for col in range(bits.shape[1]):
             size = bits[row, col] & (2**63 - 1)
-            largest = max(largest, size if size < infinite else 0)
-    return largest
+            of_negatives = max(of_negatives, size if bits[row, col] < 0 else 0)
+            of_all = max(of_all, size if size < infinite else 0)
+    return of_negatives, of_all
 
 
 @kernel

@@ -73,7 +73,7 @@ class Simplex:
         arcs = Arcs(*map(np.concatenate, zip(listed, self._detours, strict=True)))
         pivots, cursor = 0, 0
         while cursor >= 0 and pivots < MOST_PIVOTS_PER_NODE * self._root:
-            more, cursor = _pivot(self._basis, arcs, self._rows, cursor)
+            more, cursor = _pivot(self._basis, arcs, self._rows, cursor, STEPS_PER_CALL)
             pivots += more
         return pivots > 0
 
@@ -95,13 +95,13 @@ class Simplex:
 
 
 @kernel
-def _pivot(basis: Basis, arcs: Arcs, rows: int, cursor: int) -> tuple[int, int]:
+def _pivot(basis: Basis, arcs: Arcs, rows: int, cursor: int, most_steps: int) -> tuple[int, int]:
     """Pivot for a while. Return how often, and the arc to go on from: −1 at the optimum."""
     count, potential = arcs.tail.size, basis.potential
     block = int(0.3 * math.sqrt(count)) + 8
     paths = np.empty((2, basis.parent.size), np.uint32)
     pivots = steps = unrewarded = 0
-    while steps < STEPS_PER_CALL:
+    while steps < most_steps:
         stop = min(cursor + block, count)
         entering, gain = cursor, carried(0, 0)
         for arc in range(np.uint64(cursor), np.uint64(stop)):

@@ -11,19 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from subot.model.costs import Costs
-from subot.model.point import Links
+from subot.model.point import Links, join_links
 from subot.model.solution import Flows
 from subot.solver.exact.coarsening import coarsened
-from subot.solver.exact.pricing import Offers, Prices, best_offers, largest_cost, links_between
+from subot.solver.exact.pricing import Offers, Prices, best_offers, cost_range, links_between
 from subot.solver.exact.simplex import Simplex
 
 KEPT_PER_NODE = 6  # links that stay on the list from one round to the next
 COARSE_PASSES = 20
+CLOSE_CALLS = 16  # times √(NM), which is about how many nodes the coarse potentials misplace
 FLOW_NOISE = 1e-14  # of the total: a smaller flow may come of rounding in the strengths
 NOISE_AT_NODE = 1e-11  # of the lighter end: such a flow is dropped only if it is under this too
 EPSILON = 2.0**-52
-MOST_SLACK = 1e-9  # of the reduced costs' range
-SAMPLED_LINKS = 256
+MOST_SLACK = 1e-6  # of the smaller reduced costs among those that are more than rounding
+SAMPLED_LINKS = 512
 
 
 class Limits(NamedTuple):
@@ -57,16 +58,19 @@ class Transport:
 
     def make_feasible(self) -> None:
         """Place as much mass as the allowed links can take, the lightest nodes' first."""
-        self._solve(largest_cost(self.costs), lambda: self.unplaced().max() < NOISE_AT_NODE)
+        self._solve(cost_range(self.costs)[1], lambda: self.unplaced().max() < NOISE_AT_NODE)
 
     def make_optimal(self) -> None:
         """Solve, and again with the costs capped if dear, unused links have swamped the others."""
-        ceiling = largest_cost(self.costs)
+        lowest, ceiling = cost_range(self.costs)
         for _ in range(self._limits.passes):
             self._solve(ceiling)
             # A link above this costs more than any cycle through it can save.
-            needed = max(float(np.abs(self.flows.links.cost).max(initial=0.0)), -self._lowest)
-            needed = 4 * self.strengths.size * (needed or self._least_positive)
+            needed = max(float(np.abs(self.flows.links.cost).max(initial=0.0)), -lowest)
+            if not needed:  # any positive cap will do
+                offered = links_between(self.costs, *self.offers.ends()).cost
+                needed = float(offered.min(where=offered > 0, initial=ceiling))
+            needed *= 4 * self.strengths.size
             spread = float(np.abs(self.prices.coarse).max()) / self.prices.scale
             if self.passes_left <= 0 or needed >= min(
                 ceiling / 2, max(1e-3 * spread, 1e-12 * ceiling)
@@ -84,7 +88,7 @@ class Transport:
                 listed._replace(cost=listed.cost.clip(max=1 / scale) * scale)
             )
             self.flows = self._flows()
-            self.prices = self._prices(scale)
+            self.prices = self._prices(scale, listed)
             self._limits.count_pass()
             self.offers, self.passes_left = best_offers(costs, self.prices), self.passes_left - 1
             if self.offers.key.min() >= 0 or not moved or good_enough():
@@ -95,15 +99,26 @@ class Transport:
 
     def _first_links(self, ceiling: float, scale: float) -> Links:
         zeros = np.zeros(self.strengths.size)
-        ends = [best_offers(self.costs, Prices(scale, zeros, zeros)).ends()]
-        if coarse := coarsened(self.costs, self.strengths, scale):
-            rough = Transport(coarse.costs, coarse.strengths, Limits(1.0, COARSE_PASSES))
-            rough._solve(ceiling)
-            ends.append(coarse.links_within(*rough.flows.links[:2]))
-        links = self._union(*ends)
-        self._lowest = float(links.cost.min(initial=0.0))
-        self._least_positive = float(links.cost.min(where=links.cost > 0, initial=ceiling))
-        return links
+        coarse = coarsened(self.costs, self.strengths, scale)
+        if coarse is None:
+            return self._union(best_offers(self.costs, Prices(scale, zeros, zeros)).ends())
+        rough = Transport(coarse.costs, coarse.strengths, Limits(1.0, COARSE_PASSES))
+        rough._solve(ceiling)
+        if not coarse.ungrouped.size:
+            cheapest = best_offers(self.costs, Prices(scale, zeros, zeros)).ends()
+            return self._union(cheapest, coarse.links_within(*rough.flows.links[:2]))
+        # In a lopsided problem every pivot between hubs moves thousands of nodes. But the hubs'
+        # potentials are nearly known, so only the closest calls need more than their best link.
+        hubs, guess = coarse.members[coarse.ungrouped, 0], zeros.copy()
+        guess[hubs] = rough.prices.coarse[coarse.ungrouped] + rough.prices.fine[coarse.ungrouped]
+        key, partner = best_offers(self.costs, Prices(scale, guess, zeros))
+        key[hubs] = np.inf
+        regret = key - np.minimum(key[:, :1], np.finfo(float).max)
+        listed = min(
+            zeros.size + int(CLOSE_CALLS * math.sqrt(hubs.size * zeros.size)), key.size - 1
+        )
+        key[regret > np.partition(regret, listed, axis=None)[listed]] = np.inf
+        return self._union(Offers(key, partner).ends())
 
     def _union(self, *ends: tuple[np.ndarray, ...]) -> Links:
         """The allowed links among those with these ends, each once."""
@@ -119,21 +134,20 @@ class Transport:
         real = flow > np.minimum(FLOW_NOISE * self.strengths.sum() / 2, at_node * lighter)
         return Flows(links_between(self.costs, row[real], col[real]), flow[real])
 
-    def _prices(self, scale: float) -> Prices:
+    def _prices(self, scale: float, listed: Links) -> Prices:
         """The potentials, with a slack for the rounding that costs gather round a cycle.
 
         Costs that are equal on paper, as 0.1 + 0.2 and 0.3 are, should tie. But a few dear links
         or a large constant must not make the other costs tie.
         """
         coarse, fine, rounding = self.simplex.potentials()
-        prices, typical, most = Prices(scale, coarse, fine), 0.0, 1.0
+        prices, usual, mean = Prices(scale, coarse, fine), 0.0, 0.0
         sizes = np.abs(self.flows.links.cost).clip(max=1 / scale) * scale
         if sizes.any():
-            typical = min(
-                np.median(sizes[sizes > 0]), np.average(sizes, weights=self.flows.weights)
-            )
-        spread = np.abs(prices.reduced(*self._sample)).max(initial=0.0)
-        if spread > 16 * EPSILON * scale * np.abs(self._sample.cost).max(initial=0.0):
-            most = min(most, MOST_SLACK * spread)  # otherwise all is rounding, and all ties
-        slack = 8 * EPSILON * math.sqrt(coarse.size) * typical
+            usual, mean = np.median(sizes[sizes > 0]), np.average(sizes, weights=self.flows.weights)
+        slack = 8 * EPSILON * math.sqrt(coarse.size) * min(usual, mean)
+        links = join_links([self._sample, listed.subset(slice(0, None, 1 + listed.row.size // SAMPLED_LINKS))])
+        gaps = np.abs(prices.reduced(*links)).clip(max=1.0)
+        gaps = np.sort(gaps[gaps > 32 * EPSILON * (scale * np.abs(links.cost) + usual)])
+        most = MOST_SLACK * gaps[gaps.size // 10] if gaps.size else 1.0
         return prices._replace(slack=float(slack + rounding), most_slack=float(most + rounding))
