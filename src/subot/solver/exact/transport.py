@@ -72,9 +72,8 @@ class Transport:
                 needed = float(offered.min(where=offered > 0, initial=ceiling))
             needed *= 4 * self.strengths.size
             spread = float(np.abs(self.prices.coarse).max()) / self.prices.scale
-            if self.passes_left <= 0 or needed >= min(
-                ceiling / 2, max(1e-3 * spread, 1e-12 * ceiling)
-            ):
+            swamped = needed < max(1e-3 * spread, 1e-12 * self.strengths.size * ceiling)
+            if not (swamped and needed < ceiling / 2 and self.passes_left):
                 return
             ceiling = needed
 
@@ -146,7 +145,9 @@ class Transport:
         if sizes.any():
             usual, mean = np.median(sizes[sizes > 0]), np.average(sizes, weights=self.flows.weights)
         slack = 8 * EPSILON * math.sqrt(coarse.size) * min(usual, mean)
-        links = join_links([self._sample, listed.subset(slice(0, None, 1 + listed.row.size // SAMPLED_LINKS))])
+        links = join_links(
+            [self._sample, listed.subset(slice(0, None, 1 + listed.row.size // SAMPLED_LINKS))]
+        )
         gaps = np.abs(prices.reduced(*links)).clip(max=1.0)
         gaps = np.sort(gaps[gaps > 32 * EPSILON * (scale * np.abs(links.cost) + usual)])
         most = MOST_SLACK * gaps[gaps.size // 10] if gaps.size else 1.0
