@@ -79,7 +79,7 @@ def test_public_networks_give_the_independent_values(
     public_data, arguments, beta, stderr, costs, overlaps, poor
 ):
     output = subot(
-        f"analyze {arguments.format(shlex.quote(str(public_data)))} --no-self-links --out out"
+        f"analyze {arguments.format(shlex.quote(str(public_data)))} --no-self-links --model paper --out out"
     )
     summary = json.loads(Path("out/summary.json").read_text(encoding="utf-8"))
     assert summary["beta_ml"] == pytest.approx(beta, rel=1e-6)

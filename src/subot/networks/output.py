@@ -24,7 +24,7 @@ OWN_NAMES = {
     "analyze": re.compile(r"links\.(csv|parquet)|figure\.(pdf|png)|report\.html"),
     "reconstruct": re.compile(r"(expected|sample_\d+)\.csv"),
 }
-SCRATCH = re.compile(r"\.partial-(?:(\d+)-)?\w{8}")
+SCRATCH = re.compile(r"\.partial-(?:(\d+)-)?\w+")
 
 
 @dataclass(frozen=True)

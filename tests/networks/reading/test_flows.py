@@ -96,7 +96,8 @@ def test_years_are_not_summed_unasked(desk, column):
     both = [desk.edges.assign(**{column: first}, flow=1), desk.edges.assign(**{column: last})]
     desk.write(f_csv=pd.concat(both))
     desk.check(
-        desk.advice(says=f"'{column}' .'{first}', '{last}'", flag="--where"), says="16 of 32"
+        desk.advice(says=f"'{column}' .'{first}', '{last}'", flag="--where"),
+        says="16 of 32.*flow of 16",
     )
     line = desk.advice(says=column, flag="--sum-over")
     np.testing.assert_array_equal(desk.read(line).flows, desk.flows + 1)
@@ -159,7 +160,7 @@ def test_totals_are_found_by_their_sums(desk, name, form):
 def test_totals_that_are_rounded_or_partial(desk):
     table = with_totals(desk.flows, "Total")
     table.loc["Total"] += 3
-    desk.check(f_csv=table, says="dropped the row 'Total'")
+    desk.check("f.csv --cost c.csv --drop Total", f_csv=table, says="dropped the row 'Total'")
     north, south = desk.flows[:2], desk.flows[2:]
     parts = (
         north,
@@ -244,6 +245,11 @@ def test_numbered_nodes_as_r_and_numpy_write_them(desk):
     desk.check(f_csv=desk.flows.rename(index=IDS, columns=IDS).add_prefix("X").to_csv())
     np.savetxt("f.csv", desk.edges.replace(IDS).astype(float))
     desk.check()
+
+
+def test_labels_in_the_last_column_or_in_capitals(desk):
+    desk.check(f_csv=desk.flows.assign(zone=desk.flows.index).to_csv(index=False))
+    desk.check(f_csv=desk.flows.rename(columns=str.upper))
 
 
 def test_origins_in_columns(desk):

@@ -17,7 +17,7 @@ import xlwt
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from subot.networks.reading.formats import packing
+from subot.networks.reading.formats import packing, r
 from subot.networks.spreadsheets import write_matrix
 
 NODES = ["007", "NA", "Zürich"]
@@ -145,6 +145,14 @@ def test_binary_formats(desk, frame, name, write):
     )
     Path(name).write_bytes(Path(name).read_bytes()[:120])
     desk.refusal(f"{name} --coordinates p.csv", says="damaged")
+
+
+def test_the_shapes_of_an_sf_table():
+    square = np.array([[0, 0], [2, 0], [2, 2], [0, 2], [0, 0]], float)
+    shapes = [np.array([5.0, 6.0]), [square], [[square], [square + 4]], np.full(2, np.nan)]
+    centres = r._centres(shapes, {"crs": {"wkt": np.array(['PROJCRS["OSGB", BASEGEOGCRS'])}})
+    assert [*map(str, centres)] == ["POINT (5.0 6.0)", "POINT (1.0 1.0)", "POINT (3.0 3.0)", ""]
+    assert not centres[0].on_globe
 
 
 def test_one_workbook_holds_every_file(desk):

@@ -1,7 +1,8 @@
 """Reads the flows, as a matrix with NaN where they are unobserved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -126,6 +127,7 @@ def _from_edges(edges: EdgeList, taken: list[int]) -> Flows:
         values = np.ones(len(sheet))
     else:
         values = _flow_of_lines(edges, edges.take(place, "flow"))
+        _note_unselected(sheet, place)
         edges, values = _without_closing_total(edges, values)
         if _has_repeats(edges) and not (kept := lines_to_sum(edges, values, [place, *taken])).all():
             edges, values = edges.only(kept), values[kept]
@@ -141,6 +143,14 @@ def _from_edges(edges: EdgeList, taken: list[int]) -> Flows:
             lost,
         )
     return Flows(source, summed.reshape(shape), edges.origins, edges.destinations, edges, values)
+
+
+def _note_unselected(sheet: Sheet, place: int) -> None:
+    if sheet.unselected:
+        with suppress(ValueError):  # those rows need not be numbers
+            quiet = replace(sheet.unselected, source=replace(sheet.source, notes=[]))
+            lost = float(np.nansum(read_numbers(quiet, [place]).values))
+            sheet.source.note(f"the other rows hold a flow of {lost:,.10g}", lost)
 
 
 def _has_repeats(edges: EdgeList) -> bool:
@@ -196,6 +206,7 @@ def _drop_totals(flows: Flows) -> None:
                 f"dropped the {what} {listed(labels)}, a total of the others. If it is a node,"
                 f" give {flag('keep', labels[0])}"
             )
+    source.reading.totals.update(flows.rows[rows], flows.cols[cols])
     flows.drop(rows, cols)
     left = [label for label in flows.rows.union(flows.cols) if is_total(label)]
     if left := [

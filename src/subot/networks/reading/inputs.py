@@ -192,6 +192,7 @@ def _labelled(sides: Sequence[Side], pricing: Pricing, source: Source) -> list[S
 
 def _to_drop(reading: Reading, rows: pd.Index, cols: pd.Index) -> tuple[np.ndarray, np.ndarray]:
     labels = reading.spelling.apply(map(clean_label, reading.options.drop))
+    labels = labels[~labels.isin(reading.totals) | labels.isin(rows.union(cols))]
     if len(absent := labels.difference(nodes := rows.union(cols))):
         raise ValueError(
             f"--drop names {listed(absent)}, which is no node.{near_match(absent, nodes)}"
@@ -202,8 +203,9 @@ def _to_drop(reading: Reading, rows: pd.Index, cols: pd.Index) -> tuple[np.ndarr
 def _costs_of(flows: Flows, pricing: Pricing, labelled: bool) -> np.ndarray:
     """Also takes out of `flows` what the fit is not to see."""
     source, options = flows.source, flows.source.options
-    if options.drop:
-        flows.leave_out(*_to_drop(source.reading, flows.rows, flows.cols), "as asked")
+    rows, cols = _to_drop(source.reading, flows.rows, flows.cols)
+    if rows.any() or cols.any():
+        flows.leave_out(rows, cols, "as asked")
     own_flow = _settle_self_links(flows)
     _drop_unknown(flows, pricing, labelled)
     if isinstance(pricing, GivenCosts) and not flows.edges and labelled:

@@ -84,7 +84,8 @@ class Spelling:
                 [label for label in group if label in side] for side in (origins, destinations)
             ]
             is_split = len(group) == 2 and all(len(side) == 1 for side in sides)
-            if is_split and shared > len(groups) and group[0].casefold() == group[1].casefold():
+            is_likely = shared > len(groups) or sum(map(str.isalpha, group[0])) > 2  # not A and a
+            if is_split and is_likely and group[0].casefold() == group[1].casefold():
                 self.aliases[sides[1][0]] = sides[0][0]
                 joined.append(group)
         notes = []

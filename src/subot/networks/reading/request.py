@@ -58,6 +58,7 @@ class Reading:
         self.spelling = Spelling(options.labels)
         self.sources = {role: Source(path, role, self) for role, path in paths.items()}
         self.piped: dict[Path, bytes] = {}  # a pipe can be read only once
+        self.totals: set[str] = set()  # labels that turned out to be no nodes
         self.values: dict[tuple[str, str | None], list[str]] = {}
         for name in *ONCE_A_FILE, *MANY_A_FILE:
             for typed in getattr(options, name):

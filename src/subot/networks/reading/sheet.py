@@ -27,6 +27,7 @@ class Sheet:
     decimal: str | None = None  # where the format itself fixes it
     on_globe: bool | None = None  # of the column `geometry`, where the format says
     remarks: tuple[str, ...] = ()  # to be told, if this is the sheet that is used
+    unselected: "Sheet | None" = None  # the rows of the flows that --where left
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -151,7 +152,8 @@ class Sheet:
             if not kept.any():
                 raise ValueError(f"{self.source} has no row where {said}")
             self.source.note(f"kept the {kept.sum():,} of {len(self):,} rows where {said}")
-        return self.only(kept)
+        is_split = self.source.role == "flows" and not kept.all()
+        return replace(self.only(kept), unselected=self.only(~kept) if is_split else None)
 
 
 def _conditions(typed: list[str]) -> dict[tuple[str, bool], list[str]]:

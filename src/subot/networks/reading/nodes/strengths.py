@@ -53,6 +53,7 @@ def without_total(strengths: pd.Series, label: str, source: Source) -> pd.Series
         f"dropped the row {label!r}, a total of the others. If it is a node, give"
         f" {flag('keep', label)}"
     )
+    source.reading.totals.add(label)
     return strengths.drop(label)
 
 

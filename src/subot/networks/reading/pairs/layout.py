@@ -125,7 +125,7 @@ def _ends(sheet: Sheet, hint: Sequence[str], must: bool) -> tuple[int, int] | No
 
 def _has_nodes_as_columns(sheet: Sheet) -> bool:
     header = set(map(clean_label, sheet.header))
-    for place in sheet.places[:4]:
+    for place in *sheet.places[:4], sheet.places[-1]:
         labels = sheet.sample(place)
         shared = len(header.intersection(labels))
         if (

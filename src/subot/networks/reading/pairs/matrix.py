@@ -124,16 +124,17 @@ def _label_and_values(sheet: Sheet) -> tuple[int, list[int]]:
             return shared * (2 * shared > len(labels)), len(labels) == len(sheet), not is_counter
 
         after_a_number = [k for k in sorted(text) if k < min(3, len(header) - 1)]
-        label = max([*leading, *after_a_number], key=likelihood)
+        last = [k for k in text if k == len(header) - 1 and likelihood(k)[0]]
+        label = max([*leading, *after_a_number, *last], key=likelihood)
     down = set(sheet.labels(label)[1])
     others = [k for k in sheet.places if k != label and clean_label(header[k]) not in down]
     is_square = len(others) + len(down) + 1 == len(header)
     aside = {
         k
         for k in others
-        if k < label
+        if k < label < len(header) - 1
         or k in text
-        or k in leading
+        or (k in leading and _is_of_nodes(header[k]))
         or (is_square and header[k] and _is_of_nodes(header[k], True))
     }
     places = [k for k in sheet.places if k != label and k not in aside]
