@@ -78,9 +78,8 @@ def test_the_walkthrough_prints_what_the_docs_show():
 def test_public_networks_give_the_independent_values(
     public_data, arguments, beta, stderr, costs, overlaps, poor
 ):
-    output = subot(
-        f"analyze {arguments.format(shlex.quote(str(public_data)))} --no-self-links --model paper --out out"
-    )
+    files = arguments.format(shlex.quote(str(public_data)))
+    output = subot(f"analyze {files} --no-self-links --model paper --out out")
     summary = json.loads(Path("out/summary.json").read_text(encoding="utf-8"))
     assert summary["beta_ml"] == pytest.approx(beta, rel=1e-6)
     assert summary["stderr"] == pytest.approx(stderr, rel=1e-3)
@@ -171,6 +170,7 @@ def test_the_reading_is_printed_to_the_terminals_width_and_recorded(monkeypatch)
 def test_one_command_leaves_the_others_results_alone():
     subot(EXAMPLE)
     before = contents("out")
+    assert set(json.loads(before["summary.json"])["checksums"]) >= {"report.html", "links.csv"}
     assert "summary.json" in subot(f"{REBUILD} --beta 0", 1)
     assert contents("out") == before
     subot(f"{REBUILD} --beta 0 --force")

@@ -87,7 +87,7 @@ def analyze(
         coordinates, covariate = coordinates or [], covariate or []
         inputs = [flows, cost, *coordinates, *map(Path, filter(is_file, covariate))]
         destination = Destination(out, "analyze", force)
-        destination.check(["links.csv", "links.parquet", *FIGURES], inputs)
+        destination.check(["links.csv", "links.parquet", "report.html", *FIGURES], inputs)
         read = read_network(
             flows,
             options.reading_options(context),
@@ -101,6 +101,8 @@ def analyze(
         from subot.figures import network, style
         from subot.networks import analysis, spreadsheets
         from subot.networks.report import wording
+        from subot.networks.report.digest import Digest
+        from subot.networks.report.page import write_report
 
         found = analysis.analyze(
             read.flows,
@@ -113,8 +115,8 @@ def analyze(
             seed=seed,
             progress=step,
         )
-        summary, links, cost_curve = found.summary, found.links, found.cost_curve
-        sources = read.sources
+        summary, links, sources = found.summary, found.links, read.sources
+        digest = Digest.of(found, read.geography)
         del found, read  # they hold matrices that writing does not need
         step("writing")
         remarks = _account(sources) | {"warnings": wording.warnings_of(summary)}
@@ -122,7 +124,8 @@ def analyze(
             settings = {"correction": correction, "alpha": alpha, "no_self_links": no_self_links}
             spreadsheets.write_links(folder, links, settings)
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a script that the font lacks
-            figure = network.network_page(summary, links, cost_curve)
+            write_report(folder / "report.html", digest, remarks["inputs"])
+            figure = network.network_figure(digest)
             for name in FIGURES:
                 style.save(figure, folder / name)
     say([*_told(sources), *wording.paragraphs(summary), f"Written to {out}"])

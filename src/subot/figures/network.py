@@ -11,17 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from subot.figures import style
-from subot.networks.analysis import Analysis
 from subot.networks.report import labels
 from subot.networks.report.digest import Digest, spans_decades
 from subot.networks.report.wording import trusts_beta_interval
 
 MOST_NAMED, LONGEST_LABEL = 15, 24
 LABEL_FONT = "DejaVu Sans"
-
-
-def network_page(summary: dict[str, Any], links: pd.DataFrame, cost_curve: pd.DataFrame) -> Figure:
-    return network_figure(Digest.of(Analysis(None, summary, links, cost_curve)))  # type: ignore[arg-type]
 
 
 def network_figure(digest: Digest) -> Figure:

@@ -199,6 +199,7 @@ def test_labels_as_traits(desk):
     [
         "id,tonnes\nBath,2\nAyr,1\n",
         "Ayr,1\nBath,2\n",
+        '"","x"\n"Ayr",1\n"Bath",2\n',
         ",0\nAyr,1\nBath,2\n",
         "zone,2021\nAyr,1\nBath,2\n",
         "supply,id\n1,Ayr\n2,Bath\n",

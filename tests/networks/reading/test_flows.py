@@ -67,6 +67,11 @@ def test_a_survey_weight_is_not_the_flow(desk):
     desk.check(desk.advice(says="'Pendler', 'weight'", flag="--columns"))
 
 
+def test_a_graphs_weight_is_the_flow_and_a_purpose_is_no_node(desk):
+    other = {"betweenness": np.linspace(0, 1, 16), "work": desk.edges.flow // 2, "start": "May"}
+    desk.check(f_csv=desk.edges.rename(columns={"flow": "weight"}).assign(**other))
+
+
 def test_two_candidates_are_named_with_advice_that_survives_odd_names(desk):
     desk.write(
         f_csv=desk.edges.rename(columns={"flow": "tonnes, net"})

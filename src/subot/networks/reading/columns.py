@@ -9,14 +9,20 @@ def _names(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-ORIGIN = _names(
-    "origin origins orig ori source src from o i h row exporter sender supplier start home"
-    " residence input pickup pu departure entry boarding origen origem origine von"
-)
-DESTINATION = _names(
-    "destination destinations dest dst target to d j w col column importer receiver sink end work"
-    " workplace dropoff do arrival exit alighting destino nach"
-)
+ENDS = [  # the words for the two ends of a link, the surest first
+    (_names(origin), _names(destination))
+    for origin, destination in (
+        ("origin origins orig ori origen origem origine", "destination destinations dest destino"),
+        ("source src input", "target dst sink dest destination"),
+        ("from von", "to nach"),
+        ("exporter sender supplier", "importer receiver"),
+        ("o", "d"),
+        ("start pickup pu departure entry boarding", "end dropoff do arrival exit alighting"),
+        ("home residence h", "work workplace w"),
+        ("row i", "col column j"),
+    )
+]
+ORIGIN, DESTINATION = (frozenset().union(*side) for side in zip(*ENDS, strict=True))
 FLOW = _names(
     "flow flows count counts value data volume trips amount quantity tonnes tons passengers"
     " migrants n trade exports imports commuters people persons workers journeys rides riders"
@@ -116,7 +122,7 @@ def what_else(name: str) -> str | None:
         return "a coordinate"
     if is_cost(name) and not (has(name, FLOW) and has(name, _names("time"))):
         return "a cost"
-    return "a date" if has(name, PERIOD) and not has(name, FLOW) else None
+    return "a date" if has(name, PERIOD) and not has(name, FLOW | {"per"}) else None
 
 
 def unit_of(name: str) -> str | None:
@@ -149,6 +155,13 @@ def end_pairs(header: list[str]) -> list[tuple[int, int]]:
             return 0 if not rest else 1 if known else 2
         return 3 if all(word in CODE or word in NAME for word in known) else 4
 
+    def family(origin: int, destination: int) -> int:
+        ours, theirs = words(header[origin]), words(header[destination])
+        found = (
+            k for k, (o, d) in enumerate(ENDS) if o.intersection(ours) and d.intersection(theirs)
+        )
+        return next(found, len(ENDS))
+
     origins, destinations = (
         {
             place: rest
@@ -157,12 +170,13 @@ def end_pairs(header: list[str]) -> list[tuple[int, int]]:
         }
         for side in (ORIGIN, DESTINATION)
     )
-    ranked: dict[tuple[int, bool], list[tuple[int, int]]] = {}
+    ranked: dict[tuple[int, ...], list[tuple[int, int]]] = {}
     for origin, first in origins.items():
         for destination, second in destinations.items():
             worst = max(rank(first), rank(second))
             if worst < 4 or first == second:
-                ranked.setdefault((worst, first != second), []).append((origin, destination))
+                key = worst == 4, family(origin, destination), worst, first != second
+                ranked.setdefault(key, []).append((origin, destination))
     return ranked[min(ranked)] if ranked else []
 
 

@@ -89,7 +89,7 @@ def _columns(sheet: Sheet) -> tuple[int, int]:
     numbers = [k for k in sheet.places if not sheet.holds_text(k)]
     possible = [k for k in numbers if not columns.what_else(header[k])]
     named = columns.matching(header, columns.STRENGTH - {"population"}, possible)
-    is_pair = len(header) == 2 and not columns.what_else(header[1])
+    is_pair = len(header) == 2 and (len(header[1]) < 2 or not columns.what_else(header[1]))
     values = given or named or ([1] if is_pair else [k for k in possible if k != _label(sheet, [])])
     if len(values) != 1:
         example = (_label(sheet, values), (values or numbers or sheet.places)[-1])

@@ -73,15 +73,19 @@ class EdgeList:
             return None
         numbers = [k for k in free if not sheet.holds_text(k)]
         if named := [k for k in numbers if columns.plain(header[k]) in columns.FLOW]:
-            return self._only(named, "flow")
+            of_links = [k for k in named if len(named) > 1 and not self._what_else(k)]
+            return self._only(of_links or named, "flow")
         reasons = {k: self._what_else(k) if k in numbers else "text" for k in free}
         possible = [k for k in free if reasons[k] is None]
         if totals := [k for k in possible if columns.is_total(header[k])]:
             return self._only(totals, "flow")
         if named := columns.matching(header, columns.FLOW, possible):
             return self._only(named, "flow")
-        is_weight = len(possible) == 1 and columns.plain(header[possible[0]]) in columns.WEIGHT
-        is_one_of_many = is_trips and len(free) > 2 and not is_weight  # such as a rider's age
+        weights = [k for k in possible if columns.plain(header[k]) in columns.WEIGHT]
+        counts = [k for k in possible if self._are_counts(k)]
+        if weights and (not counts or weights[0] in counts):
+            return self._only(weights, "flow")
+        is_one_of_many = is_trips and len(free) > 2  # such as a rider's age
         if possible and not is_one_of_many:
             return self._only(possible, "flow")
         if not possible and (
@@ -175,6 +179,10 @@ class EdgeList:
             if is_fixed and len(values) > 1 and len(codes) >= max(2 * count, 6):
                 return f"a fact of the {side}"
         return None
+
+    def _are_counts(self, place: int) -> bool:
+        cells = set(self.sheet.sample(place))
+        return len(cells) > 2 and all(cell.removesuffix(".0").isdecimal() for cell in cells)
 
     def _only(self, places: list[int], what: str) -> int:
         if len(places) > 1:

@@ -44,6 +44,7 @@ def _totals(values: np.ndarray, labels: pd.Index, keep: Collection[str]) -> list
         if is_total(label):  # it may cover flows that the table withholds, or subtotals as well
             largest = values.max(axis=0, where=is_left[:, None], initial=0)
             is_sum = row[row >= largest].sum() >= 0.9 * max(row.sum(), largest.sum()) > 0
+            is_sum = is_sum and row.sum() >= 0.45 * (rest - row).sum()
         else:
             is_sum = adds_up(row, rest - row) and _is_no_accident(values[is_left], label)
         if not is_sum:
