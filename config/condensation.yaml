@@ -18,7 +18,7 @@ scenarios:
     cost: {distribution: points, dimension: 2, power: 2, space: torus}
     strengths: *equal
 sizes: [64, 128, 256, 512, 1024, 2048, 4096, 8192]
-seeds: {64: 300, 128: 200, 256: 150, 512: 100, 1024: 50, 2048: 25, 4096: 10, 8192: 3}
+seeds: {64: 400, 128: 300, 256: 200, 1024: 100, 4096: 60, 8192: 24}
 ln_beta_hat:
   - {start: -1.0, stop: 0.4, step: 0.2}
   - {start: 0.4, stop: 4.0, step: 0.1}

@@ -55,6 +55,11 @@ def test_a_peak_off_the_grid_is_not_reported():
     )
 
 
+def test_a_flat_curve_has_no_peak():
+    fits = logistic_fits([2, 2.1]).assign(m_mst=lambda fits: 0.1 + 1e-7 * fits["m_mst"])
+    assert transition_points(fits, 20)["ln_beta_t"].isna().all()
+
+
 def test_an_unconverged_fit_never_enters_an_average():
     with pytest.raises(ValueError, match="not converged"):
         mean_curves(logistic_fits([1, 2]).assign(converged=lambda fits: fits["seed"] == 0))

@@ -90,6 +90,7 @@ def test_points_against_the_costs_of_an_instance(dimension, power):
         (law("uniform", low=1, high=1), None, "costs are equal"),
         (law("power", a=0.5), None, "diverges"),
         (law("points", dimension=1, power=2, space="torus"), None, "diverges"),
+        (law("points", dimension=1, space="torus"), None, "plans tie"),
         (law("points", space="box"), None, "walls"),
         (law("power", a=2), law("exponential"), "uneven"),
         (law("points", power=2, space="torus"), law("exponential"), "uneven"),

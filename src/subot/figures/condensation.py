@@ -59,8 +59,8 @@ def _draw_scenario(
     labels, origin = (style.LN_BETA, QUANTITY_LABELS["ln_beta_t"]), theory["ln_beta_t"]
     if theory["applies"] and theory["growth"] != FINITE:
         x, peak = x - ln_scale(theory, curves["L"]), peak - ln_scale(theory, points["L"])
-        factor = "" if theory["density"] == 1 else rf"{theory['density']:.3g}\,"
-        beta, beta_t = (rf"$\ln(\hat\beta{t}/{factor}\ln L)$" for t in ("", r"_\mathrm{t}"))
+        unit = r"\ln L" if theory["density"] == 1 else rf"({theory['density']:.3g}\,\ln L)"
+        beta, beta_t = (rf"$\ln[\hat\beta{t}/{unit}]$" for t in ("", r"_\mathrm{t}"))
         labels, origin = (beta, beta_t), 0.0
 
     draw_curves(shares, curves, x, "m_mst", sizes=sizes)

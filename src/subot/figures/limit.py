@@ -31,8 +31,9 @@ def limit(
     B = rescaled(curves["ln_beta_hat"], curves["L"])
     own = curves["L"] == source
     by_B = spline(B[own].to_numpy(), curves.loc[own, "m_mst"].to_numpy())(B, extrapolate=False)
-    shown = curves.assign(B=B, by_B=by_B)[B.between(*B_SHOWN)]
-    _draw_master(collapses[:, 0], shown, master, condensation["density"].iloc[0])
+    density = condensation["density"].fillna(1).iloc[0]
+    shown = curves.assign(B=B, by_B=by_B)[(B - np.log(density)).between(*B_SHOWN)]
+    _draw_master(collapses[:, 0], shown, master, density)
     _draw_collapse(collapses[:, 1], shown, shown["B"], "m_mst", shown["by_B"])
     collapses[0, 1].set(ylabel=style.M_MST, title="the paper's collapse")
     collapses[1, 1].set_xlabel(B_LABEL)
@@ -54,7 +55,7 @@ def _draw_master(
     panels: np.ndarray, curves: pd.DataFrame, master: pd.DataFrame, density: float
 ) -> None:
     values, misses = panels
-    symbol = r"\hat\beta" if density == 1 or master.empty else rf"(\hat\beta/{density:.3g})"
+    symbol = r"\hat\beta" if density == 1 else rf"(\hat\beta/{density:.3g})"
     values.set(ylabel=rf"${symbol}\,m_\mathrm{{MST}}$", title="the collapse with no parameter")
     misses.set_xlabel(rf"$\delta={symbol}-\ln L$")
     if master.empty:

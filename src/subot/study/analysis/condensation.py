@@ -112,6 +112,8 @@ def objection(scenario: Scenario) -> str:
         return "all costs are equal"
     if growth == FASTER:
         return "the density of costs diverges at their least"
+    if isinstance(cost, Points) and cost.dimension == cost.power == 1:
+        return "on a line many plans tie, so the weight does not end on a tree"
     if isinstance(cost, Points) and cost.space == "box":
         return "in a box, nodes near the walls see other costs than the rest"
     if tend_to_equal(strengths):

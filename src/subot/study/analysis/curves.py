@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.interpolate import BSpline, make_interp_spline
 
 PEAK_SEARCH_POINTS = 4001
+LEAST_SLOPE = 1e-4  # a lower peak may be no more than the fits' tolerance
 
 
 class Ladder(NamedTuple):
@@ -100,8 +101,8 @@ def _averaged(ladder: Ladder, **quantities: np.ndarray) -> pd.DataFrame:
 def transition_points(fits: pd.DataFrame, resamples: int) -> pd.DataFrame:
     """Where each mean curve is steepest, with errors from a bootstrap over seeds.
 
-    The values are NaN if the steepest point is an end of the grid, and the errors if there is only
-    one seed.
+    The values are NaN if the steepest point is an end of the grid or the curve is flat, and the
+    errors if there is only one seed.
     """
     rows = []
     for ladder in ladders(fits):
@@ -127,4 +128,4 @@ def steepest(grid: np.ndarray, curves: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         offset = np.clip(np.nan_to_num(-bend / twist), -step, step)
     peaks = np.array([fine[top] + offset, value + slope * offset, slope + bend * offset / 2])
-    return np.where((top == 0) | (top == fine.size - 1), np.nan, peaks)
+    return np.where((top == 0) | (top == fine.size - 1) | (slope < LEAST_SLOPE), np.nan, peaks)
