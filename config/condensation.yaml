@@ -18,9 +18,11 @@ scenarios:
     cost: {distribution: points, dimension: 2, power: 2, space: torus}
     strengths: *equal
 sizes: [64, 128, 256, 512, 1024, 2048, 4096, 8192]
-seeds: {64: 400, 128: 300, 256: 200, 1024: 100, 4096: 60, 8192: 24}
+seeds: {64: 400, 128: 300, 256: 200, 1024: 100, 4096: 40, 8192: 16}
+# Finest where the finite transition points lie, since those peaks sharpen as L grows.
 ln_beta_hat:
-  - {start: -1.0, stop: 0.4, step: 0.2}
-  - {start: 0.4, stop: 4.0, step: 0.1}
-  - {start: 4.0, stop: 5.0, step: 0.2}
+  - {start: -1.0, stop: 0.2, step: 0.2}
+  - {start: 0.3, stop: 1.8, step: 0.05}
+  - {start: 1.8, stop: 4.2, step: 0.1}
+  - {start: 4.2, stop: 6.0, step: 0.3}
 reference: condensation

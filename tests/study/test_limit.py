@@ -104,7 +104,8 @@ def test_a_prediction_counts_only_if_the_collapse_passes_its_test(far, miss, err
             "ln_beta_t": [2.2 + miss, 2.3, 2.4, math.nan, math.nan],
         }
     ).assign(trained_on=4096, ln_beta_t_err=error, ln_beta_t_predicted_err=0.001)
-    assert Outlook(*[None] * 4, limit).settles("ln_beta_t").verdict == verdict
+    outlook = Outlook(None, None, pd.DataFrame({"ln_beta_t": [math.inf]}), None, limit)
+    assert outlook.settles("ln_beta_t", "ln β̂_t").verdict == verdict
 
 
 @pytest.fixture(scope="module", params=["uniform", "size_root"])

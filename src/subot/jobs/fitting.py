@@ -9,6 +9,7 @@ import psutil
 
 from subot.jobs import Job
 from subot.jobs.instances import instance
+from subot.solver.exact.feasibility import pose
 from subot.solver.fitter import Fitter, Options
 from subot.study.ladder import climb, describe, quiet_fit
 from subot.tables import read_arrow, write_table
@@ -40,7 +41,7 @@ def batch(job: Job) -> None:
 
 def single(job: Job) -> None:
     made, ln_beta_hat = instance(job, job.settings["seed"]), job.settings["ln_beta_hat"]
-    problem = made.problem(*made.strengths())
+    problem = pose(made.remade_costs(), *made.strengths())
     fit = quiet_fit(Fitter(problem, _options(job)), ln_beta_hat)
     row = describe(made, ln_beta_hat, fit, problem) | {
         "beta": fit.beta,

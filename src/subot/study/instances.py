@@ -9,9 +9,7 @@ import numpy as np
 
 from subot.model.costs import RemadeCosts, row_chunks
 from subot.model.metrics import Euclidean
-from subot.model.problem import Problem
 from subot.model.recipe import Recipe
-from subot.solver.exact.feasibility import pose
 from subot.study.distributions import Entrywise, MatrixSums, Points, Scenario
 from subot.study.generator import (
     states,
@@ -76,9 +74,6 @@ class Instance:
         for rows in row_chunks(costs.shape):
             matrix[rows] = costs.take(rows)
         return matrix
-
-    def problem(self, row_strengths: np.ndarray, col_strengths: np.ndarray) -> Problem:
-        return pose(self.remade_costs(), row_strengths, col_strengths)
 
     def _key(self, purpose: str) -> np.uint64:
         return stream_key(self.name, self.size, self.seed, purpose)

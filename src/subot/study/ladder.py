@@ -15,6 +15,7 @@ import numpy as np
 from subot.files import atomic
 from subot.model.fit import Fit
 from subot.model.problem import Problem
+from subot.solver.exact.feasibility import pose
 from subot.solver.fitter import ConvergenceWarning, Fitter, Options
 from subot.solver.newton import path as newton
 from subot.solver.newton.snapshot import restore, snapshot
@@ -22,7 +23,7 @@ from subot.study.instances import Instance
 
 Row = dict[str, Any]
 LOG_SECONDS = 1.0
-# The exact plan costs about as much as a whole curve, so only the first seeds are compared with it.
+# Only the first seeds are compared with the exact plan, so that it adds little to a study's time.
 LARGEST_COMPARED, COMPARED_ROWS, FEWEST_COMPARED = 4096, 2048, 2
 
 
@@ -118,7 +119,7 @@ def climb(
         done = len(batch.rows) - number * len(grid)
         if done >= len(grid):
             continue
-        fitter = Fitter(instance.problem(*strengths), options)
+        fitter = Fitter(pose(instance.remade_costs(), *strengths), options)
         in_plan = exact_links(fitter.problem, options.threads) if is_compared(instance) else None
         (solver,) = fitter.solvers
         if done and isinstance(solver, newton.Path):

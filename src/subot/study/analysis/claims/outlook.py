@@ -26,7 +26,7 @@ class Outlook:
     limit_curves: pd.DataFrame
     limit: pd.DataFrame
 
-    def settles(self, quantity: str) -> Finding:
+    def settles(self, quantity: str, symbol: str) -> Finding:
         """Whether the predicted quantity has stopped moving at the two farthest sizes."""
         limit = self.limit
         if limit["ln_beta_t_predicted"].isna().all():
@@ -44,9 +44,11 @@ class Outlook:
             for row in (-2, -1)
         )
         moves = abs(last.value - before.value) - 2 * math.hypot(before.error, last.error)
+        argued = f"{self.condensation[quantity].iloc[0]:g}".replace("inf", "∞")
         ours = (
-            f"{with_error(*before)} at L = 10¹², {with_error(*last)} at 10²³; the collapse predicts"
-            f" {len(tested)} other sizes within {misses.max():.4f}"
+            f"{symbol} is {with_error(*before)} at L = 10¹² and {with_error(*last)} at 10²³, with"
+            f" an argued limit of {argued}; {len(tested)} other sizes are predicted within"
+            f" {misses.max():.4f}"
         )
         return Finding(ours, verdict(moves <= 0, moves > 0))
 

@@ -109,7 +109,11 @@ def _trend(scenario: str, papers: str, sign: int) -> Claim:
 POINT, SHARE, SLOPE = (f"{name} as L → ∞" for name in ("β̂_t", "m_MST at β̂_t", "The greatest slope"))
 OF_THE_LIMIT = [
     Claim(
-        "gaussian", POINT, "stays finite", "finite", partial(Outlook.settles, quantity="ln_beta_t")
+        "gaussian",
+        POINT,
+        "stays finite",
+        "finite",
+        partial(Outlook.settles, quantity="ln_beta_t", symbol="ln β̂_t"),
     ),
     *(
         Claim(
@@ -122,7 +126,11 @@ OF_THE_LIMIT = [
         for name in ("lognormal", "powerlaw", "beta_cost")
     ),
     Claim(
-        "gaussian", SHARE, "has a limit above 0", "finite", partial(Outlook.settles, quantity="m_t")
+        "gaussian",
+        SHARE,
+        "has a limit above 0",
+        "finite",
+        partial(Outlook.settles, quantity="m_t", symbol="m_MST"),
     ),
     Claim("beta_cost", SHARE, "goes to 0", "theory", Outlook.share_vanishes),
     *(
