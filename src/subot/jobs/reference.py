@@ -24,7 +24,6 @@ LIBRARIES = (
     "lmfit",
     "matplotlib",
     "pyarrow",
-    "POT",
 )
 
 
