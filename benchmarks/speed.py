@@ -132,9 +132,7 @@ def scaling() -> Iterator[Result]:
         True,
         f"{one:.2f} s and {two:.2f} s at β̂ = 11; {same}",
     )
-    passes = [
-        NumbaPasses(StoredCosts(problem[0]), np.split(np.arange(4096), 16), n) for n in (1, 2)
-    ]
+    passes = [NumbaPasses(StoredCosts(problem[0]), n) for n in (1, 2)]
     one, two = medians(
         *(lambda p=p: p.weigh(Point.at(1.0, np.ones(8192))) for p in passes), repeats=51
     )

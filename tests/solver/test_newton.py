@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,8 +7,12 @@ from oracles import COSTS, STRENGTHS, margin_error, plain_newton, problem, tree_
 import subot
 from subot.model.costs import StoredCosts
 from subot.model.point import Point
-from subot.solver.newton import dense
-from subot.solver.newton.elimination import factorise, solve_in_place
+from subot.solver.newton.descent import descend
+from subot.solver.newton.elimination import factorise, factorise_forest, solve_in_place
+from subot.solver.newton.small_problem import SmallProblem
+from subot.solver.passes.groups import Grouper
+from subot.solver.passes.pass_numba import NumbaPasses
+from subot.solver.passes.scanner import Scanner
 
 
 @pytest.mark.parametrize("strengths", STRENGTHS)
@@ -51,18 +52,18 @@ def test_threads_change_no_bit():
 
 
 @pytest.mark.parametrize("shape", [(150, 70), (70, 150)])
-def test_exact_hessian_steps_reach_the_solution_alone(shape):
+def test_descent_alone_reaches_the_solution_from_far_away(shape):
     cost, rows, cols = problem(*shape)
-    strengths = np.r_[rows, cols]
-    point, _ = dense.newton(
-        StoredCosts(cost), strengths, Point.at(40.0, 30 / strengths), 1e-10, 100
-    )
-    np.testing.assert_allclose(
-        1 / point.rates_of(cost, slice(shape[0])), plain_newton(cost, rows, cols, 40), rtol=1e-7
-    )
+    costs, strengths = StoredCosts(cost), np.r_[rows, cols]
+    scanner = Scanner(NumbaPasses(costs, 1), strengths, Grouper(costs, strengths))
+    start = scanner.scan_feasible(Point.at(40.0, 3e4 / strengths))
+    scan, _ = descend(scanner, SmallProblem(strengths, shape[0]), start, 1e-10, 200)
+    weights = 1 / scan.point.rates_of(cost, slice(shape[0]))
+    np.testing.assert_allclose(weights, plain_newton(cost, rows, cols, 40), rtol=1e-7)
 
 
-def test_the_factor_of_a_tree_is_exact():
+@pytest.mark.parametrize("factorise", [factorise, factorise_forest])
+def test_the_factor_of_a_tree_is_exact(factorise):
     rng = np.random.default_rng(0)
     child = np.arange(1, 200, dtype=np.uint32)
     parent, weight, ground = rng.integers(child).astype(np.uint32), rng.random(199), rng.random(200)
@@ -71,15 +72,3 @@ def test_the_factor_of_a_tree_is_exact():
     wanted = np.linalg.solve(incidence.T * weight @ incidence + np.diag(ground), vector)
     solve_in_place(factorise(parent, child, weight, ground), vector)
     np.testing.assert_allclose(vector, wanted)
-
-
-def test_the_cpu_path_loads_no_torch_and_leaves_pot_whole():
-    script = """
-import sys, subot
-for beta in 1.0, float("inf"):
-    subot.fit([[0, 1], [float("inf"), 0]], [1, 1], [1, 1], beta=beta).weights
-assert "torch" not in sys.modules
-import ot, torch
-assert isinstance(ot.emd(torch.ones(2), torch.ones(2), torch.eye(2)), torch.Tensor)
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)

@@ -17,6 +17,7 @@ from subot.model.distances import Distances
 from subot.model.metrics import Euclidean
 from subot.model.point import Point
 from subot.solver.passes import pass_torch, torch_kernels
+from subot.solver.passes.groups import Grouping
 from subot.study.distributions import Scenario
 from subot.study.instances import Instance
 
@@ -46,23 +47,26 @@ def as_on_a_gpu(monkeypatch):
 def check_passes(costs, matrix, groups, seed=0):
     """Hold each kind of pass to sums and sorts of the whole matrix of rates."""
     random, (rows, cols) = np.random.default_rng(seed), matrix.shape
-    groups = np.array_split(random.permutation(rows), groups)
+    row_group, col_group = random.integers(groups, size=rows), random.integers(groups, size=cols)
+    grouping = Grouping.of(row_group, col_group)
     point = Point.at(3 / matrix[np.isfinite(matrix)].mean(), random.uniform(0.1, 1, rows + cols))
     rates, limits = point.rates_of(matrix, slice(rows)), random.uniform(0, 2, rows + cols)
     near = rates < np.maximum.outer(limits[:rows], limits[rows:])
-    passes = pass_torch.TorchPasses(costs, groups, CPU)
+    passes = pass_torch.TorchPasses(costs, CPU)
 
     def by_node(values):
         return np.concatenate((values.sum(axis=1), values.sum(axis=0)))
 
-    assert not near.any() or passes.survey(point, limits, near.sum() - 1) is None
-    survey, far = passes.survey(point, limits, near.sum()), np.where(near, 0, 1 / rates)
+    assert not near.any() or passes.survey(point, limits, near.sum() - 1, grouping) is None
+    survey, far = passes.survey(point, limits, near.sum(), grouping), np.where(near, 0, 1 / rates)
     assert sorted(zip(*survey.near, strict=True)) == [
         (i, rows + j, matrix[i, j]) for i, j in np.argwhere(near)
     ]
     np.testing.assert_allclose(survey.far_mass, by_node(far), rtol=1e-12)
     np.testing.assert_allclose(survey.far_stiffness, by_node(far**2), rtol=1e-12)
-    np.testing.assert_allclose(survey.coupling, [(far[g] ** 2).sum(0) for g in groups], rtol=1e-12)
+    coupling = np.zeros(grouping.shape)
+    np.add.at(coupling, np.ix_(row_group, col_group), far**2)
+    np.testing.assert_allclose(survey.coupling, coupling, rtol=1e-12)
     np.testing.assert_allclose(passes.weigh(point), by_node(1 / rates), rtol=1e-12)
 
     label, searched = random.integers(4, size=rows + cols), random.random(rows) < 0.7
@@ -152,18 +156,16 @@ def test_a_fit_meets_the_true_costs_where_the_device_rounds_them_otherwise(stora
     np.testing.assert_allclose([weights.sum(axis=0), weights.sum(axis=1)], 1, rtol=1e-11)
 
 
-@pytest.mark.parametrize(
-    ("distribution", "storable"), [("size_root", True), ("great_circle", False)]
-)
+@pytest.mark.parametrize(("distribution", "storable"), [("size_root", True), ("points", False)])
 def test_a_pass_takes_few_operations_and_two_waits(distribution, storable, as_on_a_gpu):
     size, nodes = 4096, np.arange(8192)
     recipe, point = recipe_of(size, distribution), Point.at(1.0, np.ones(2 * size))
     limits = np.full(2 * size, 2 + np.quantile(recipe(nodes[:9], nodes[:size]), 0.002))
     with PretendGpu() as gpu:
-        groups = np.split(nodes[:size], 16)
-        passes = pass_torch.TorchPasses(RemadeCosts(recipe, storable), groups, FAKE)
+        grouping = Grouping.of(nodes[:size] % 128, nodes[:size] % 128)
+        passes = pass_torch.TorchPasses(RemadeCosts(recipe, storable), FAKE)
         for run in (
-            lambda: passes.survey(point, limits, 100 * size).near,
+            lambda: passes.survey(point, limits, 100 * size, grouping).near,
             lambda: passes.weigh(point),
             lambda: passes.select(point, 8, nodes, nodes[:size], np.inf),
         ):

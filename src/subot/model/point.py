@@ -59,6 +59,17 @@ class Point(NamedTuple):
     def moved(self, step: np.ndarray) -> "Point":
         return Point(self.beta, *_add(self.coarse, self.fine, step))
 
+    def centred(self, strengths: np.ndarray, rows: int) -> "Point":
+        """In the gauge where Σ st = Σ σθ. Left to drift, the gauge would use up the digits."""
+        signs = np.ones(strengths.size)
+        signs[rows:] = -1
+        return self.moved(signs * -((signs * strengths) @ self.coarse / strengths.sum()))
+
+    def scaled(self, beta: float) -> "Point":
+        """The point at another β with all rates in proportion, so feasible if this one is."""
+        growth, zeros = beta / self.beta, np.zeros_like(self.fine)
+        return Point(beta, zeros, zeros).moved(self.coarse * growth).moved(self.fine * growth)
+
     def rates(self, links: Links) -> np.ndarray:
         return _link_rates(*self, *links)
 

@@ -76,7 +76,7 @@ def _join(
         before = count
         for choice in best:
             if choice >= 0:
-                a, b = _root(label, row[choice]), _root(label, col[choice])
+                a, b = root(label, row[choice]), root(label, col[choice])
                 if a != b:
                     label[max(a, b)] = min(a, b)
                     taken[count] = choice
@@ -88,7 +88,7 @@ def _join(
 
 
 @kernel
-def _root(parent: np.ndarray, node: int) -> int:
+def root(parent: np.ndarray, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
         node = parent[node]

@@ -41,7 +41,7 @@ class Meter:
 
 
 class _Watched:
-    """Stands in for `Passes`, whose methods make a pass at the point that they are given."""
+    """Stands in for `Passes`, and counts the methods that make a pass."""
 
     def __init__(self, passes: Any, meter: Meter) -> None:
         self._passes, self._meter = passes, meter
@@ -53,9 +53,10 @@ class _Watched:
             self._meter.count(point.beta)
             return member(point, *arguments, **keywords)
 
-        return counted if callable(member) else member
+        def handed_out(point: Point) -> "_Watched | None":
+            passes = member(point)
+            return None if passes is None else _Watched(passes, self._meter)
 
-    def rough(self, point: Point) -> "_Watched | None":
-        """This is no pass. It hands out cheaper ones."""
-        passes = self._passes.rough(point)
-        return None if passes is None else _Watched(passes, self._meter)
+        if name == "rough":  # no pass itself: it hands out cheaper ones
+            return handed_out
+        return counted if name in ("survey", "weigh", "select", "far_mass") else member

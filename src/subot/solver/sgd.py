@@ -12,6 +12,7 @@ import torch
 from subot.model.point import Point
 from subot.model.problem import Block
 from subot.model.solution import Solution
+from subot.solver.passes.groups import Grouper
 from subot.solver.passes.pass_numba import NumbaPasses
 from subot.solver.passes.pass_torch import open_device
 from subot.solver.passes.scanner import Scanner
@@ -76,8 +77,8 @@ class GradientDescent:
                 multipliers.data = before
                 break
         point = Point.at(beta_hat, multipliers.detach().cpu().numpy())
-        passes = NumbaPasses(self._block.costs, [np.arange(self._rows)], threads=1)
-        scanner = Scanner(passes, self._block.strengths, np.zeros(self._rows, np.uint32))
+        costs, strengths = self._block.costs, self._block.strengths
+        scanner = Scanner(NumbaPasses(costs, threads=1), strengths, Grouper(costs, strengths))
         scan = scanner.scan_feasible(point)
         return Solution(point, scan.mass, scanner.tree(scan))
 

@@ -10,7 +10,7 @@ from subot.solver.newton.small_problem import SmallProblem
 from subot.solver.passes.scanner import Scan, Scanner
 
 PATIENCE = 6  # passes allowed without halving the error
-LINEAR_ERROR = 0.3  # under this the far links respond linearly, and steps may be combined
+LINEAR_ERROR = 0.05  # under this the far links respond linearly, and steps may be combined
 
 
 class Correction(NamedTuple):
@@ -26,19 +26,26 @@ def correct(
     `known` is a feasible point nearby, whose rates stand in for those not yet to be trusted.
     """
     best = surveyed = None
+    passes = 0
     mark, marked_at, leeway = np.inf, 0, 0.0
     mixer = Anderson(small.rows)
-    for passes in range(1, most_passes + 1):
+    while passes < most_passes:
+        passes += 1
         scan = scanner.rescan(surveyed, point, leeway) if surveyed else None
-        if scan is None and (scan := (surveyed := scanner.scan(point))) is None:
-            break
+        if scan is None:
+            if surveyed:
+                scanner.regroup(surveyed.listed, point)
+            if (scan := (surveyed := scanner.scan(point))) is None:
+                break
         if scan.error < (best.error if best else np.inf):
             best = scan
         if scan.error < mark / 2:
             mark, marked_at = scan.error, passes
-        leeway = max(0.4 * tol, 0.003 * scan.error)
+        leeway = max(0.4 * tol, 0.02 * scan.error)
         finished = scan.error <= tol or passes - marked_at >= PATIENCE
         if not finished:
+            if scan.error >= 1:
+                small.forget_factor()
             step = small.solve(scan.survey, scan.rates, _start(scan, known), tol)
             if step is None:
                 break

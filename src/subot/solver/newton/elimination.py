@@ -87,6 +87,39 @@ def factorise(row: np.ndarray, col: np.ndarray, weight: np.ndarray, ground: np.n
 
 
 @kernel
+def factorise_forest(
+    row: np.ndarray, col: np.ndarray, weight: np.ndarray, ground: np.ndarray
+) -> Factor:
+    """The same for links without a cycle, several times faster: peel off one leaf after another."""
+    degree, links = np.zeros(ground.size, np.int32), np.zeros(ground.size, np.uint32)
+    for link in range(row.size):
+        for end in row[link], col[link]:
+            degree[end] += 1
+            links[end] ^= link  # once one link is left, this is it
+    node, neighbour = np.empty(row.size, np.uint32), np.empty(row.size, np.uint32)
+    share, pivot, entries = np.empty(row.size), ground.copy(), 0
+    leaves, count = np.empty(ground.size + 1, np.uint32), 0
+    for end in range(ground.size):
+        leaves[count] = end
+        count += degree[end] == 1
+    for turn in range(ground.size):
+        if turn < count and degree[leaves[turn]] == 1:
+            leaf = leaves[turn]
+            link, own_ground = links[leaf], pivot[leaf]
+            other = row[link] ^ col[link] ^ leaf
+            pivot[leaf] += weight[link]
+            node[entries], neighbour[entries] = leaf, other
+            share[entries] = weight[link] / pivot[leaf]
+            pivot[other] += share[entries] * own_ground
+            entries += 1
+            degree[other] -= 1
+            links[other] ^= link
+            leaves[count] = other
+            count += degree[other] == 1
+    return Factor(node, neighbour, share, pivot)
+
+
+@kernel
 def _gather(
     arc: int,
     following: np.ndarray,

@@ -1,8 +1,8 @@
 """The model of the Hessian, and conjugate gradients on it.
 
 The Hessian of f is the signless Laplacian with weights w². Near links enter one by one. A far
-link (i, j) enters as (row i's share of its group's far w²) × (that group's far w² to column j),
-which keeps every node's total exact.
+link (i, j) enters as (i's share of its group's far w²) × (the far w² between the two groups) ×
+(j's share), which keeps every node's total exact.
 """
 
 from typing import NamedTuple
@@ -11,33 +11,68 @@ import numpy as np
 
 from subot.jit import kernel, summing_kernel
 from subot.solver.newton.elimination import Factor, solve_in_place
+from subot.solver.passes.interface import Survey
 
 
 class FarHessian(NamedTuple):
     stiffness: np.ndarray  # the diagonal
-    group: np.ndarray  # of each row
-    coupling: np.ndarray  # Σ w² between each group and each column
+    share: np.ndarray  # of each node in its group's stiffness
+    hub: np.ndarray  # each node's group, with the columns' numbered after the rows'
+    coupling: np.ndarray  # Σ w² between each group of rows and each group of columns
+    rows: int
+
+    @staticmethod
+    def of(survey: Survey, rows: int) -> "FarHessian":
+        diagonal, share, hub = _shares(survey.far_stiffness, survey.coupling, survey.group, rows)
+        return FarHessian(diagonal, share, hub, survey.coupling, rows)
 
 
 @summing_kernel
-def far_product(far: FarHessian, vector: np.ndarray, out: np.ndarray) -> None:
-    stiffness, group, coupling = far
-    rows, groups = group.size, len(coupling)
-    col_vector, col_out = vector[rows:], out[rows:]
-    from_rows, from_cols, totals = np.zeros(groups), np.empty(groups), np.full(groups, 1e-300)
+def _shares(
+    stiffness: np.ndarray, coupling: np.ndarray, group: np.ndarray, rows: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A `FarHessian`'s first fields. The diagonal is remade so that the gauge stays free."""
+    row_groups, col_groups = coupling.shape
+    hub, share, diagonal = group.copy(), np.empty(group.size), np.empty(group.size)
+    surveyed, totals = np.full(row_groups + col_groups, 1e-300), np.zeros(row_groups + col_groups)
+    for node in range(group.size):
+        hub[node] += row_groups if node >= rows else 0
+        surveyed[hub[node]] += stiffness[node]
+    col_totals = totals[row_groups:]
+    for g in range(row_groups):
+        total = 0.0
+        for h in range(col_groups):
+            total += coupling[g, h]
+            col_totals[h] += coupling[g, h]
+        totals[g] = total
+    for node in range(group.size):
+        share[node] = stiffness[node] / surveyed[hub[node]]
+        diagonal[node] = share[node] * totals[hub[node]]
+    return diagonal, share, hub
+
+
+@summing_kernel
+def far_product(
+    stiffness: np.ndarray,
+    share: np.ndarray,
+    hub: np.ndarray,
+    coupling: np.ndarray,
+    vector: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    row_groups, col_groups = coupling.shape
+    mean, pull = np.zeros(row_groups + col_groups), np.zeros(row_groups + col_groups)
     for node in range(vector.size):
-        out[node] = stiffness[node] * vector[node]
-    for i in range(rows):
-        from_rows[group[i]] += out[i]
-        totals[group[i]] += stiffness[i]
-    for g in range(groups):
-        product, pull = 0.0, from_rows[g] / totals[g]
-        for j in range(col_vector.size):
-            product += coupling[g, j] * col_vector[j]
-            col_out[j] += coupling[g, j] * pull
-        from_cols[g] = product / totals[g]
-    for i in range(rows):
-        out[i] += stiffness[i] * from_cols[group[i]]
+        mean[hub[node]] += share[node] * vector[node]
+    col_mean, col_pull = mean[row_groups:], pull[row_groups:]
+    for g in range(row_groups):
+        total, row_mean = 0.0, mean[g]
+        for h in range(col_groups):
+            total += coupling[g, h] * col_mean[h]
+            col_pull[h] += coupling[g, h] * row_mean
+        pull[g] = total
+    for node in range(vector.size):
+        out[node] = stiffness[node] * vector[node] + share[node] * pull[hub[node]]
 
 
 @kernel
@@ -58,15 +93,17 @@ def conjugate_gradients(
     Stops when no node misses by more than `target` of its strength, and the residual has shrunk
     tenfold in the energy norm, which also sees weak links between heavy clusters.
     """
-    rows = far.group.size
+    rows = far.rows
     solution, direction = np.zeros(excess.size), np.zeros(excess.size)
-    residual, smoothed, product = excess.copy(), np.empty(excess.size), np.empty(excess.size)
-    _remove_gauge(residual, strengths, rows)
+    residual, product = excess.copy(), np.empty(excess.size)
+    smoothed = np.empty(factor.pivot.size)  # the factor may have hubs after the nodes
+    _remove_rounding(residual, strengths, rows)
     first_energy = energy = np.inf
     for iteration in range(most_iterations + 1):
         # Turning the columns' sign makes a signless Laplacian of a Laplacian.
         for node in range(excess.size):
             smoothed[node] = residual[node] if node < rows else -residual[node]
+        smoothed[excess.size :] = 0.0
         solve_in_place(factor, smoothed)
         for node in range(rows, excess.size):
             smoothed[node] = -smoothed[node]
@@ -77,7 +114,7 @@ def conjugate_gradients(
             return solution, True
         for node in range(excess.size):
             direction[node] = smoothed[node] + energy / last_energy * direction[node]
-        far_product(far, direction, product)
+        far_product(far.stiffness, far.share, far.hub, far.coupling, direction, product)
         for node in range(excess.size):
             product[node] += ground[node] * direction[node]
         for link in range(weight.size):
@@ -96,10 +133,14 @@ def conjugate_gradients(
 
 
 @summing_kernel
-def _remove_gauge(excess: np.ndarray, strengths: np.ndarray, rows: int) -> None:
-    """Spread the rounding error by which the rows' total differs from the columns'."""
+def _remove_rounding(excess: np.ndarray, strengths: np.ndarray, rows: int) -> None:
+    """Drop misses that are mere rounding, and spread what then sets rows and columns apart.
+
+    Chased, they would be pushed through any faint link between two heavy clusters.
+    """
     imbalance = total = 0.0
     for node in range(excess.size):
+        excess[node] = excess[node] if abs(excess[node]) > 4e-15 * strengths[node] else 0.0
         imbalance += excess[node] if node < rows else -excess[node]
         total += strengths[node]
     for node in range(excess.size):

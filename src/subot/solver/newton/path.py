@@ -9,20 +9,25 @@ import numpy as np
 from subot.model.point import ZERO_BETA, Point
 from subot.model.problem import Block
 from subot.model.solution import Solution
-from subot.solver.newton import dense
 from subot.solver.newton.cold_start import cost_offsets, guess_at_zero
 from subot.solver.newton.corrector import correct
+from subot.solver.newton.descent import descend
+from subot.solver.newton.preconditioner import TREE
 from subot.solver.newton.predictor import MOST_POINTS, Extrapolation, Solved
 from subot.solver.newton.small_problem import SmallProblem
 from subot.solver.passes.devices import PassMaker
-from subot.solver.passes.groups import SAMPLED_COLUMNS, group_of_each_row, group_rows
+from subot.solver.passes.groups import Grouper
 from subot.solver.passes.scanner import Scan, Scanner
 
 WAYPOINT_TOL = 0.03  # for a β that is only passed through
-EXACT_WAYPOINT_TOL = 1e-5  # the same on hard costs, where only close points extrapolate
-SHORTEST_STRIDE, LONGEST_STRIDE = 0.3, 3.0  # in ln β
-MOST_PASSES = 60  # at one β, before a shorter stride or the exact Hessian is tried
-HANDOVER_TOL = 0.2  # from here the exact Hessian needs only a few steps
+SHORTEST_STRIDE, LONGEST_STRIDE = 0.1, 3.0  # in ln β
+SMOOTH_STRIDE = 0.3  # past this, clusters form too abruptly for a cubic to predict
+USUAL_STRIDE = 0.5
+EASY, HARD = 2, 4  # passes at one β, after which the stride grows or shrinks
+MOST_PASSES = 60  # at one β, before a shorter stride or a better model is tried
+CLOSE = 0.2  # an error at which the model is to blame for a stall, and not the stride
+ROUNDING = 1e-13  # an error that no better model would lower
+MOST_IDLE = 3  # attempts that gain nothing, with the best model
 RESOLVED = 1e17  # β̂ times one of the smaller costs; past this, rounding outweighs the rates
 
 
@@ -33,24 +38,20 @@ class Progress:
     solved: list[Solved] = field(default_factory=list)
     last: Scan | None = None
     stride: float = 1.0
-    needs_exact_hessian: bool = False
 
 
 class Path:
     def __init__(self, block: Block, make_passes: PassMaker) -> None:
         self._costs, self._strengths, self._rows = block.costs, block.strengths, block.rows.size
-        cols = block.cols.size
-        self._sampled = np.unique(np.linspace(0, cols - 1, SAMPLED_COLUMNS).astype(int))
-        self._sample = block.costs.columns(self._sampled)
-        groups = group_rows(self._sample, self._strengths[: self._rows])
-        group = group_of_each_row(groups)
-        self.scanner = Scanner(make_passes(block.costs, groups), self._strengths, group)
-        self.small = SmallProblem(self._strengths, group)
+        self._grouper = Grouper(block.costs, block.strengths)
+        self._sample, self._sampled = self._grouper.sample, self._grouper.sampled_cols
+        self.scanner = Scanner(make_passes(block.costs), self._strengths, self._grouper)
+        self.small = SmallProblem(self._strengths, self._rows)
         self.progress = Progress()
         self._budget = 0
 
     def solve(self, beta_hat: float, tol: float, max_iter: int) -> Solution:
-        """The solution at β̂, or the best point found in `max_iter` passes and exact steps."""
+        """The solution at β̂, or the best point found in `max_iter` passes."""
         beta, self._budget = max(beta_hat, ZERO_BETA), max_iter
         if beta > self._greatest_beta:
             raise ValueError(
@@ -76,13 +77,16 @@ class Path:
             return
         beta, known = self._next_beta(progress.last, goal), progress.last.point
         if beta != goal:
-            tol = max(tol, EXACT_WAYPOINT_TOL if progress.needs_exact_hessian else WAYPOINT_TOL)
+            tol = max(tol, WAYPOINT_TOL)
+        self.scanner.wants_fine_groups |= self.small.preconditioner != TREE
         if known.beta == ZERO_BETA:
             start = Point.at(beta, known.multipliers + beta * self._offsets)
             self.scanner.shortlist = None  # it was chosen blind to the costs
-            self._settle(start, start, tol)
+            known = start
         else:
-            self._settle(self._predict(progress.last, beta), known, tol)
+            start = self._predict(progress.last, beta)
+        self.scanner.regroup(progress.last.listed, start)
+        self._settle(start, known, tol)
 
     def _next_beta(self, last: Scan, goal: float) -> float:
         beta, stride = last.point.beta, self.progress.stride
@@ -101,41 +105,58 @@ class Path:
         """Extrapolate, then solve the small problem on extrapolated far sums, with no pass."""
         solved = self.progress.solved
         usable = solved[1:] if len(solved) > 2 and solved[0].point.beta == ZERO_BETA else solved
+        if abs(math.log(beta / last.point.beta)) > SMOOTH_STRIDE and self.scanner.wants_fine_groups:
+            usable = usable[-3:]
         extrapolation = Extrapolation.to(beta, usable)
+        if len(extrapolation.solved) < 3:
+            return extrapolation.lifted_point(last)
         point = extrapolation.point()
-        if len(extrapolation.solved) < 3 or self.progress.needs_exact_hessian:
-            return point
         survey, start = extrapolation.survey(last.survey)
         step = self.small.solve(survey, point.rates(survey.near), start, WAYPOINT_TOL)
         return point if step is None else point.moved(step)
 
     def _settle(self, start: Point, known: Point, tol: float) -> None:
         """Solve at the β of `start`, given a feasible point `known` at this β or a close one."""
-        progress, scan = self.progress, None
-        rough = max(tol, HANDOVER_TOL) if progress.needs_exact_hessian else tol
-        if self._budget > 0:
-            most = min(MOST_PASSES, self._budget)
-            scan, passes = correct(self.scanner, self.small, start, known, rough, most)
+        scan, passes = self._correct(start.centred(self._strengths, self._rows), known, tol)
+        if scan is None or scan.error > tol:
+            lost = scan is None or scan.error > CLOSE
+            may_retry = start.beta != self._beta and self.progress.stride > SHORTEST_STRIDE
+            if lost and may_retry and passes:
+                self.progress.stride /= 2
+                return
+            scan = self._persist(scan or self.scanner.scan_feasible(known.scaled(start.beta)), tol)
+        self._accept(scan, passes)
+
+    def _correct(self, start: Point, known: Point, tol: float) -> tuple[Scan | None, int]:
+        most = min(MOST_PASSES, self._budget)
+        scan, passes = correct(self.scanner, self.small, start, known, tol, most)
+        self._budget -= passes
+        return scan, passes
+
+    def _persist(self, scan: Scan, tol: float) -> Scan:
+        """Where the usual way stalls: regroup, then let ever more links be near."""
+        idle, widened, best = 0, True, scan
+        while best.error > max(tol, ROUNDING) and self._budget > 0 and idle < MOST_IDLE:
+            self.scanner.wants_fine_groups, before = True, best.error
+            self.scanner.regroup(scan.listed, scan.point)
+            most, goal = min(MOST_PASSES, self._budget), max(tol, min(CLOSE, before / 10))
+            scan, passes = descend(self.scanner, self.small, scan, goal, most)
             self._budget -= passes
-            if scan and scan.error <= tol:
-                self._accept(scan, easy=passes <= 2)
-                return
-            lost = scan is None or scan.error > HANDOVER_TOL
-            if lost and start.beta != self._beta and progress.stride > SHORTEST_STRIDE:
-                progress.stride /= 2
-                return
-        point, steps = scan.point if scan else dense.made_feasible(self._costs, start, known), 0
-        if min(self._costs.shape) <= dense.LONGEST_SHORT_SIDE and self._budget > 0:
-            point, steps = dense.newton(self._costs, self._strengths, point, tol / 2, self._budget)
-            self._budget -= steps
-            progress.needs_exact_hessian = start.beta != ZERO_BETA
-        self._accept(self.scanner.scan_feasible(point), easy=steps <= 6)
+            corrected, _ = self._correct(scan.point, scan.point, tol)
+            scan = corrected if corrected and corrected.error < scan.error else scan
+            best = scan if scan.error < best.error else best
+            if best.error > max(tol, 0.01 * before):
+                widened = self.scanner.widen()
+            still_far = passes == most and best.error > CLOSE
+            idle += not (widened or still_far or best.error < 0.5 * before)
+        self.scanner.narrow()
+        return best
 
     @property
     def _beta(self) -> float:
         return self.progress.last.point.beta if self.progress.last else ZERO_BETA
 
-    def _accept(self, scan: Scan, easy: bool) -> None:
+    def _accept(self, scan: Scan, passes: int) -> None:
         progress = self.progress
         # A point too close to the new one would make the extrapolation ill-conditioned.
         apart = [
@@ -145,8 +166,10 @@ class Path:
         ]
         progress.solved = [*apart, Solved(scan.point, scan.mass)][-MOST_POINTS:]
         progress.last = scan
-        if easy and apart:
+        if apart and passes <= (EASY if progress.stride >= USUAL_STRIDE else 2 * HARD):
             progress.stride = min(1.5 * progress.stride, LONGEST_STRIDE)
+        elif passes >= HARD and progress.stride > USUAL_STRIDE:
+            progress.stride = max(progress.stride / 1.5, USUAL_STRIDE)
 
     @cached_property
     def _greatest_beta(self) -> float:

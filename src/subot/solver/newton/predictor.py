@@ -1,5 +1,6 @@
 """Predicts the solution at a new β from those already solved, without a pass."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,8 +9,10 @@ import numpy as np
 from subot.jit import kernel
 from subot.model.point import Point
 from subot.solver.passes.interface import Survey
+from subot.solver.passes.scanner import Scan
 
 MOST_POINTS = 4
+LEAST_SHARE = 0.4  # of its last rate, that a link keeps in a rough prediction
 MOST_GAIN = 20  # how much a prediction may magnify the roughness of the solved points
 
 
@@ -38,6 +41,15 @@ class Extrapolation(NamedTuple):
     def point(self) -> Point:
         return Point.at(self.beta, self.weights @ [each.point.multipliers for each in self.solved])
 
+    def lifted_point(self, last: Scan) -> Point:
+        """`point()`, raised where a rate would fall by much. Few solved points overshoot."""
+        point, listed = self.point(), last.listed
+        lack = LEAST_SHARE * last.point.rates(listed) - point.rates(listed)
+        lift = np.zeros(point.fine.size)
+        for ends in listed.row, listed.col:
+            np.maximum.at(lift, ends, lack / 2)
+        return point.moved(lift)
+
     def survey(self, last: Survey) -> tuple[Survey, np.ndarray]:
         """What a pass at `point()` would find for the last near links, and their likely rates.
 
@@ -46,16 +58,21 @@ class Extrapolation(NamedTuple):
         """
         near = last.near
         far_mass = np.array([each.mass for each in self.solved])
-        least = 1e-13 * far_mass[-1]  # below this the subtraction leaves only rounding
+        least = 1e-13 * far_mass[-1].sum()  # below this the subtraction leaves only rounding
         near_weights = np.zeros(near.row.size)
         for each, share, mass in zip(self.solved, self.weights, far_mass, strict=True):
             rates = each.point.rates(near)
             _split_off(near.row, near.col, rates, share, mass, near_weights)
-        logs = np.log(np.maximum(far_mass, least))
-        growth = np.exp(np.clip(self.weights @ logs - logs[-1], -3, 3))
-        stiffer = growth.mean() ** 2
-        expected = Survey(
-            near, last.far_mass * growth, last.far_stiffness * stiffer, last.coupling * stiffer
+        # All nodes take one linear blend. Then the links inside a cluster cancel from its balance,
+        # and no error in them is forced through the few links that leave it.
+        totals = np.maximum(far_mass.sum(axis=1), least)
+        logs = np.log(totals / totals[-1])
+        growth = math.exp(min(max(self.weights @ logs, -3), 3))
+        blend = (self.weights * (growth * totals[-1] / totals)) @ far_mass
+        expected = last._replace(
+            far_mass=blend,
+            far_stiffness=last.far_stiffness * growth**2,
+            coupling=last.coupling * growth**2,
         )
         return expected, _likely_rates(near_weights, rates)
 

@@ -11,25 +11,36 @@ from subot.solver.newton.predictor import Solved
 from subot.solver.passes.interface import Shortlist, Survey
 from subot.solver.passes.scanner import Scan
 
+LAYOUT = -2  # the first array; an earlier layout began with a count
+
 
 def snapshot(path: Path) -> list[np.ndarray]:
-    progress = path.progress
-    scalars = progress.stride, progress.needs_exact_hessian, path.small.tree_is_enough
-    state = len(progress.solved), scalars, path.scanner.shortlist, progress.last, *progress.solved
-    return list(_leaves(state))
+    progress, shortlist = path.progress, path.scanner.shortlist
+    scalars = progress.stride, path.scanner.wants_fine_groups, path.small.preconditioner
+    counts = LAYOUT, len(progress.solved), shortlist is not None
+    return list(_leaves((counts, scalars, shortlist or (), progress.last, *progress.solved)))
 
 
 def restore(path: Path, arrays: list[np.ndarray]) -> None:
+    """A state in another layout is left out: the path then climbs from β = 0 to the same fits."""
     leaves = (array.item() if array.ndim == 0 else array for array in arrays)
 
     def take(count: int) -> list[Any]:
         return [next(leaves) for _ in range(count)]
 
-    solved_count, stride, needs_exact_hessian, path.small.tree_is_enough = take(4)
-    path.scanner.shortlist = Shortlist(*take(2))
-    last = Scan(Point(*take(3)), Survey(Links(*take(3)), *take(3)), Links(*take(3)), *take(4))
+    if take(1) != [LAYOUT]:
+        return
+    (
+        solved_count,
+        has_shortlist,
+        stride,
+        path.scanner.wants_fine_groups,
+        path.small.preconditioner,
+    ) = take(5)
+    path.scanner.shortlist = Shortlist(*take(2)) if has_shortlist else None
+    last = Scan(Point(*take(3)), Survey(Links(*take(3)), *take(4)), Links(*take(3)), *take(4))
     solved = [Solved(Point(*take(3)), *take(1)) for _ in range(solved_count)]
-    path.progress = Progress(solved, last, stride, needs_exact_hessian)
+    path.progress = Progress(solved, last, stride)
 
 
 def _leaves(value: Any) -> Iterator[np.ndarray]:

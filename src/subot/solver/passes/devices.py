@@ -1,9 +1,7 @@
 """Chooses where the pass over the links runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-
-import numpy as np
 
 from subot.model.costs import Costs
 from subot.optional import require_torch
@@ -11,7 +9,7 @@ from subot.solver.passes.crew import default_threads
 from subot.solver.passes.interface import Passes
 from subot.solver.passes.pass_numba import NumbaPasses
 
-PassMaker = Callable[[Costs, Sequence[np.ndarray]], Passes]
+PassMaker = Callable[[Costs], Passes]
 
 
 def pass_maker(device: str | None, threads: int | None) -> PassMaker:

@@ -1,51 +1,142 @@
-"""Sorts the rows into groups that see the columns alike.
+"""Sorts the rows into groups that see the columns alike, and the columns likewise.
 
-The far links' Hessian is modelled by one profile over the columns for each group. Rows differ
-through their strengths, and through the geometry of the costs if there is any.
+The far links' Hessian is modelled by one number for each pair of groups. Nodes differ through
+their strengths, through the geometry of the costs if there is any, and through the clusters that
+the weights form as β grows.
 """
+
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-ROWS_PER_GROUP = 64
-MOST_GROUPS = 16
-SAMPLED_COLUMNS = 24
+from subot.jit import kernel
+from subot.model.costs import Costs
+from subot.model.point import Links
+from subot.model.tree import grow_forest, root, single_nodes
+
+SAMPLED = 24  # rows, and columns, whose costs show the geometry
+COARSE_GROUPS, COARSE_SIZE = 16, 64  # at most so many a side, of at least so many nodes
+FINE_GROUPS, FINE_SIZE = 128, 16
+LEAST_CLUSTER = 12  # in a smaller one all links are near, so the far model cannot misjudge it
 
 
-def group_rows(sample: np.ndarray, strengths: np.ndarray) -> list[np.ndarray]:
-    """Halve the rows again and again, each time along the feature that varies most.
+class Grouping(NamedTuple):
+    group: np.ndarray  # of each node: the rows' groups count from 0, and so do the columns'
+    shape: tuple[int, int]  # the number of groups on each side
+    rows: np.ndarray  # all rows, group after group
 
-    `sample` holds every row's costs to a few columns.
-    """
-    groups = [np.arange(strengths.size)]
-    wanted = min(MOST_GROUPS, strengths.size // ROWS_PER_GROUP)
-    if wanted < 2:
-        return groups
-    features = np.vstack((np.log(strengths), _geometry(sample)))
-    while 2 * len(groups) <= wanted:
-        groups = [half for rows in groups for half in _halve(rows, features[:, rows])]
-    return [np.sort(rows) for rows in groups]
+    @staticmethod
+    def of(row_group: np.ndarray, col_group: np.ndarray) -> "Grouping":
+        group = np.concatenate((row_group, col_group)).astype(np.uint32)
+        shape = int(row_group.max()) + 1, int(col_group.max()) + 1
+        return Grouping(group, shape, np.argsort(row_group.astype(np.uint16), kind="stable"))
 
 
-def _halve(rows: np.ndarray, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    middle = rows.size // 2
-    order = rows[np.argpartition(features[features.var(axis=1).argmax()], middle)]
-    return order[:middle], order[middle:]
+class Grouper:
+    def __init__(self, costs: Costs, strengths: np.ndarray) -> None:
+        rows, cols = costs.shape
+        self._rows = rows
+        self.sampled_cols = _spread(cols)
+        self.sample = costs.columns(self.sampled_cols)
+        sides = (self.sample, strengths[:rows]), (costs.take(_spread(rows)).T, strengths[rows:])
+        self._features = [_features(*side) for side in sides]
+        self.has_geometry = all(len(features) > 1 for features in self._features)
+
+    @cached_property
+    def coarse(self) -> Grouping:
+        return Grouping.of(*(_cells(side, COARSE_GROUPS, COARSE_SIZE) for side in self._features))
+
+    def fine(self, links: Links, rates: np.ndarray) -> Grouping:
+        """Small groups, none of which spans a weak cut between two clusters of these links.
+
+        One that did would tie the clusters together in the model, and they would hardly move.
+        """
+        label = single_nodes(sum(side.shape[1] for side in self._features))
+        tree = grow_forest(links.row, links.col, rates, np.full(label.size, np.inf), label)
+        tree = tree[np.argsort(rates[tree])]
+        least = max(LEAST_CLUSTER, label.size // (4 * FINE_GROUPS))
+        cluster = _clusters(links.row[tree], links.col[tree], label.size, least)
+        sides = cluster[: self._rows], cluster[self._rows :]
+        return Grouping.of(*map(_chopped, sides, self._orders))
+
+    @cached_property
+    def _orders(self) -> list[np.ndarray]:
+        """Each side's nodes, with like ones close together."""
+        cells = (_cells(side, 2 * FINE_GROUPS, FINE_SIZE // 2) for side in self._features)
+        return [np.argsort(cell, kind="stable") for cell in cells]
+
+
+def _spread(count: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, SAMPLED).astype(int))
+
+
+def _features(sample: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+    if strengths.size < 2 * COARSE_SIZE:
+        return np.log(strengths)[None]
+    return np.vstack((np.log(strengths), _geometry(sample)))
 
 
 def _geometry(sample: np.ndarray) -> np.ndarray:
-    """The rows' coordinates along those principal axes of the costs that stand above noise."""
+    """The nodes' coordinates along those principal axes of the costs that stand above noise."""
     allowed = np.isfinite(sample)
     if not allowed.all():
         sample = np.where(allowed, sample, sample.max(where=allowed, initial=0.0))
     centred = sample - sample.mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
+    centred /= max(np.abs(centred).max(), 1e-300)
     variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
     clear = variances > max(4 * np.median(variances), 1e-3 * variances[-1])
     return (centred @ axes[:, clear]).T / np.sqrt(variances[-1])
 
 
-def group_of_each_row(groups: list[np.ndarray]) -> np.ndarray:
-    group = np.empty(sum(map(len, groups)), np.uint32)
-    for number, rows in enumerate(groups):
-        group[rows] = number
+def _cells(features: np.ndarray, most: int, least_size: int) -> np.ndarray:
+    """Halve the nodes again and again, each time along the feature that varies most."""
+    nodes = features.shape[1]
+    cells = [np.arange(nodes)]
+    while 2 * len(cells) <= min(most, nodes // least_size):
+        cells = [half for cell in cells for half in _halve(cell, features[:, cell])]
+    number = np.empty(nodes, np.uint32)
+    number[np.concatenate(cells)] = np.arange(len(cells)).repeat([cell.size for cell in cells])
+    return number
+
+
+def _halve(nodes: np.ndarray, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    middle = nodes.size // 2
+    order = nodes[np.argpartition(features[features.var(axis=1).argmax()], middle)]
+    return order[:middle], order[middle:]
+
+
+@kernel
+def _clusters(row: np.ndarray, col: np.ndarray, nodes: int, least: int) -> np.ndarray:
+    """Join along the links in turn, unless both sides have `least` nodes already.
+
+    Clusters that stay smaller, for want of links, are lumped together as one.
+    """
+    parent, size = np.arange(nodes).astype(np.uint32), np.ones(nodes, np.int64)
+    for link in range(row.size):
+        a, b = root(parent, row[link]), root(parent, col[link])
+        if min(size[a], size[b]) < least:
+            parent[b] = a
+            size[a] += size[b]
+    cluster = np.empty(nodes, np.int64)
+    for node in range(nodes):
+        top = root(parent, np.uint32(node))
+        cluster[node] = top if size[top] >= least else nodes
+    return cluster
+
+
+@kernel
+def _chopped(cluster: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Number the nodes' groups: each cluster's nodes in the given order, cut every so often."""
+    most = 8 * -(-max(FINE_SIZE, order.size // FINE_GROUPS) // 8)  # the CPU takes rows in eights
+    room, filling = np.zeros(cluster.max() + 1, np.int64), np.empty(cluster.max() + 1, np.int64)
+    group, count = np.empty(order.size, np.uint32), 0
+    for node in order:
+        own = cluster[node]
+        if room[own] == 0:
+            room[own], filling[own] = most, count
+            count += 1
+        group[node] = filling[own]
+        room[own] -= 1
     return group

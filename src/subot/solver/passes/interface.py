@@ -10,22 +10,15 @@ import numpy as np
 
 from subot.jit import kernel
 from subot.model.point import Links, Point
+from subot.solver.passes.groups import Grouping
 
 
 class Survey(NamedTuple):
     near: Links
     far_mass: np.ndarray  # Σ w at each node
     far_stiffness: np.ndarray  # Σ w² at each node
-    coupling: np.ndarray  # Σ w² between each group of rows and each column
-
-    @staticmethod
-    def from_sums(
-        near: Links, row_sums: np.ndarray, col_mass: np.ndarray, col_stiffness: np.ndarray
-    ) -> "Survey":
-        """From the rows' (Σ w, Σ w²), and the columns' sums over each group of rows."""
-        coupling = col_stiffness.astype(np.float64)
-        mass = np.concatenate((row_sums[0], col_mass.sum(axis=0)))
-        return Survey(near, mass, np.concatenate((row_sums[1], coupling.sum(axis=0))), coupling)
+    coupling: np.ndarray  # Σ w² between each group of rows and each group of columns
+    group: np.ndarray  # of each node
 
 
 class Shortlist(NamedTuple):
@@ -46,7 +39,9 @@ class Shortlist(NamedTuple):
 
 
 class Passes(Protocol):
-    def survey(self, point: Point, limits: np.ndarray, capacity: int) -> Survey | None:
+    def survey(
+        self, point: Point, limits: np.ndarray, capacity: int, grouping: Grouping
+    ) -> Survey | None:
         """List the near links and sum the far ones. None if over `capacity` links are near."""
 
     def weigh(self, point: Point) -> np.ndarray:

@@ -1,11 +1,10 @@
 """The pass over all links on the CPU, and which copies of the costs it keeps."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from subot.model.costs import Costs, StoredCosts, row_chunks
 from subot.model.point import ZERO_BETA, Point
+from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey
 from subot.solver.passes.reader import Reader
 from subot.solver.passes.rough import RoughPasses
@@ -21,8 +20,8 @@ class NumbaPasses:
     are called for again and again.
     """
 
-    def __init__(self, costs: Costs, groups: Sequence[np.ndarray], threads: int) -> None:
-        self._costs, self._reader = costs, Reader(costs.shape, groups, threads)
+    def __init__(self, costs: Costs, threads: int) -> None:
+        self._costs, self._reader = costs, Reader(costs.shape, threads)
         self._rough: RoughPasses | None = None
         self._remakes = 0
         may_copy = isinstance(costs, StoredCosts) or costs.storable
@@ -30,8 +29,10 @@ class NumbaPasses:
         if may_copy and not self._wants_rough:
             self._store()
 
-    def survey(self, point: Point, limits: np.ndarray, capacity: int) -> Survey | None:
-        return self._reader.survey(self._costs_to_sum(), point, limits, capacity)
+    def survey(
+        self, point: Point, limits: np.ndarray, capacity: int, grouping: Grouping
+    ) -> Survey | None:
+        return self._reader.survey(self._costs_to_sum(), point, limits, capacity, grouping)
 
     def weigh(self, point: Point) -> np.ndarray:
         return self._reader.weigh(self._costs_to_sum(), point)

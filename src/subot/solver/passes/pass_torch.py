@@ -1,12 +1,12 @@
 """The pass over all links in torch, on any device with float64.
 
-Stored costs go to the device once, and remade ones are made there. A pass sends one array of the
-nodes' numbers, and fetches one with the sums and the places of the near links. Listed links always
-get their costs from the host, so they are true even where the device rounds a formula otherwise.
+Stored costs go to the device once, and remade ones are made there. A pass sends a few numbers
+for each node, and fetches the sums and the places of the near links at once. Listed links get their
+costs from the host, so they are true even where the device rounds a formula otherwise.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -15,13 +15,17 @@ from torch import Tensor
 from subot.model.costs import Costs, RemadeCosts, row_chunks
 from subot.model.point import Links, Point
 from subot.solver.passes import torch_kernels as kernels
+from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey
-from subot.solver.passes.torch_kernels import BAND
+from subot.solver.passes.torch_kernels import BAND, Piece
 
 # Links in a piece. A GPU wants few launches. A CPU wants its temporaries in cache.
 PIECE_ON_GPU, FUSED_PIECE_ON_CPU, PLAIN_PIECE_ON_CPU = 2**24, 2**21, 2**16
 FUSED_FROM = 2**23  # links; with fewer, compiling takes longer than it saves
 COMPILER = kernels.Compiler()
+IDLE = -1  # a line that is no row, and whose rates are infinite
+
+Pieces = Iterator[tuple[slice, Piece]]
 
 
 def open_device(name: str) -> torch.device:
@@ -38,70 +42,62 @@ def open_device(name: str) -> torch.device:
     return device
 
 
-class Piece(NamedTuple):
-    """Several whole groups of rows, or a part of one."""
-
-    groups: slice
-    lines: slice
-
-
 class TorchPasses:
-    """The device's matrix has a *line* for each row, group after group.
+    """A pass lists the rows that it reads as *lines*, and fills bands up with `IDLE` ones."""
 
-    Idle lines, whose rates are infinite, fill every group up to the same number of whole bands.
-    """
-
-    def __init__(self, costs: Costs, groups: Sequence[np.ndarray], device: torch.device) -> None:
-        self._costs, self._device, self._groups = costs, device, len(groups)
+    def __init__(self, costs: Costs, device: torch.device) -> None:
+        self._costs, self._device = costs, device
         self._rows, self._cols = costs.shape
-        self._height = BAND * -(-max(map(len, groups)) // BAND)
-        self._line_of_row = np.empty(self._rows, np.int64)
-        for number, rows in enumerate(groups):
-            self._line_of_row[rows] = number * self._height + np.arange(rows.size)
-        self._row_of_line = np.zeros(self._groups * self._height, np.int64)
-        self._row_of_line[self._line_of_row] = np.arange(self._rows)
-        self._idle = np.setdiff1d(np.arange(self._row_of_line.size), self._line_of_row)
         self._bits = self._send(2.0 ** np.arange(BAND)[:, None])
         self._near = np.empty(0, np.int64), np.empty(0)  # places in the matrix, and true costs
+        self._in_order = np.append(np.arange(self._rows), np.full(-self._rows % BAND, IDLE))
         if isinstance(costs, RemadeCosts):
             self._formula = costs.recipe.formula
-            self._line_data = self._send(costs.recipe.row_data.take(self._row_of_line, axis=1))
+            self._row_data = self._send(costs.recipe.row_data.take(self._in_order, axis=1))
             self._col_data = self._send(costs.recipe.col_data)
         self._matrix = self._whole_matrix()
 
-    def survey(self, point: Point, limits: np.ndarray, capacity: int) -> Survey | None:
-        beta, of_lines, of_cols = self._send_nodes(point, limits, self._row_of_line, self._idle)
-        col_sums = self._zeros(2, self._groups, self._cols)
+    def survey(
+        self, point: Point, limits: np.ndarray, capacity: int, grouping: Grouping
+    ) -> Survey | None:
+        lines, line_of_row = _in_bands(grouping)
+        groups = np.concatenate((grouping.group[lines[::BAND]], grouping.group[self._rows :]))
+        band_group, col_group = self._send(groups.astype(np.int64)).tensor_split([-self._cols])
+        by_group = self._zeros(2, grouping.shape[0], self._cols)
         row_sums, places, marks, first_places = [], [], [], []
-        for groups, lines in self._pieces():
-            arguments = self._costs_of(lines), beta, of_lines[:, lines], of_cols, self._bits
-            by_row, by_band, marked = self._run(kernels.survey, *arguments)
+        for span, piece in self._pieces(point, limits, lines, self._piece_links):
+            by_row, by_band, marked = self._run(kernels.survey, piece, self._bits)
             row_sums.append(by_row)
-            for sums, part in zip(col_sums[:, groups], by_band, strict=True):
-                _add_bands(sums, part)
+            for sums, part in zip(by_group, by_band, strict=True):
+                sums.index_add_(0, band_group[span.start // BAND : span.stop // BAND], part)
             places.append(marked.view(-1).nonzero().view(-1))
             if sum(map(len, places)) > capacity:
                 return None
             marks.append(marked.take(places[-1]))
-            first_places.append(lines.start // BAND * self._cols)
-        mass, stiffness = zip(*row_sums, strict=True)
-        by_line, by_col, place, mark = _fetch(mass + stiffness, [col_sums], places, marks)
+            first_places.append(span.start // BAND * self._cols)
+        couplings = self._zeros(*grouping.shape).index_add_(1, col_group, by_group[1])
+        by_line, by_col, coupling, place, mark = _fetch(
+            sum(zip(*row_sums, strict=True), ()), [by_group.sum(1)], [couplings], places, marks
+        )
         place += np.repeat(first_places, list(map(len, places)))
-        near = self._list_near(place.astype(np.int64), mark.astype(np.uint8))
+        near = self._list_near(lines, place.astype(np.int64), mark.astype(np.uint8))
         if near.row.size > capacity:
             return None
-        by_row = by_line.reshape(2, -1).take(self._line_of_row, axis=1)
-        return Survey.from_sums(near, by_row, *by_col.reshape(col_sums.shape))
+        by_node = by_line.reshape(2, -1).take(line_of_row, axis=1), by_col.reshape(2, -1)
+        mass, stiffness = np.hstack(by_node)
+        return Survey(near, mass, stiffness, coupling.reshape(grouping.shape), grouping.group)
 
     def weigh(self, point: Point) -> np.ndarray:
-        beta, of_lines, of_cols = self._send_nodes(point, point.fine, self._row_of_line, self._idle)
-        row_mass, col_mass = [], self._zeros(1, self._cols)
-        for lines, cost in self._with_true_near_costs():
-            by_row, by_band = self._run(kernels.weigh, cost, beta, of_lines[:, lines], of_cols)
+        row_mass, col_mass = [], self._zeros(self._cols)
+        pieces = self._pieces(point, point.fine, self._in_order, self._piece_links)
+        if isinstance(self._costs, RemadeCosts):
+            pieces = self._with_true_near_costs(pieces)
+        for _, piece in pieces:
+            by_row, by_band = self._run(kernels.weigh, piece)
             row_mass.append(by_row)
-            _add_bands(col_mass, by_band)
+            col_mass += by_band.sum(0)
         by_line, by_col = _fetch(row_mass, [col_mass])
-        return np.concatenate((by_line[self._line_of_row], by_col))
+        return np.concatenate((by_line[: self._rows], by_col))
 
     def select(
         self, point: Point, length: int, label: np.ndarray, rows: np.ndarray, bar: float
@@ -109,14 +105,13 @@ class TorchPasses:
         shortlist = Shortlist.empty(label.size, length)
         if not rows.size:
             return shortlist
-        beta, of_rows, of_cols = self._send_nodes(point, label, rows, rows[:0])
-        lines, of_each_row, of_each_col = self._send(self._line_of_row[rows]), [], None
-        for part in row_chunks((rows.size, self._cols), max(self._piece_links, FUSED_PIECE_ON_CPU)):
-            arguments = self._costs_of(lines[part]), beta, of_rows[:, part], of_cols
-            rates = self._run(kernels.crossing_rates, *arguments)
+        of_each_row, of_each_col = [], None
+        links = max(self._piece_links, FUSED_PIECE_ON_CPU)  # short columns are slow to search
+        for span, piece in self._pieces(point, label, rows, links):
+            rates = self._run(kernels.crossing_rates, piece)
             of_each_row.append(_least(rates, length))
             least, within = _least(rates.T, length)
-            of_each_col = _merge(of_each_col, (least, within + part.start), length)
+            of_each_col = _merge(of_each_col, (least, within + span.start), length)
         assert of_each_col is not None
         found = _fetch(*zip(*of_each_row, strict=True), *([half] for half in of_each_col))
         cols = np.arange(self._rows, label.size)
@@ -129,56 +124,58 @@ class TorchPasses:
             shortlist.cost[node, slot] = self._costs.of_links(*ends)
         return shortlist
 
-    def _list_near(self, places: np.ndarray, marks: np.ndarray) -> Links:
+    def _list_near(self, lines: np.ndarray, places: np.ndarray, marks: np.ndarray) -> Links:
         """The links whose bits are set in `marks`, found at these places of the bands' matrix."""
         bits = np.unpackbits(marks, bitorder="little").view(bool)
         which, bit = np.divmod(np.flatnonzero(bits), BAND)
         band, col = np.divmod(places[which], self._cols)
-        line = BAND * band + bit
-        row = self._row_of_line[line]
+        row = lines[BAND * band + bit]
         cost = self._costs.of_links(row, col)
-        self._near = line * self._cols + col, cost
+        self._near = row * self._cols + col, cost
         return Links(row.astype(np.uint32), (self._rows + col).astype(np.uint32), cost)
 
-    def _with_true_near_costs(self) -> Iterator[tuple[slice, Tensor]]:
-        """Each piece's costs. A near link's rate cancels, so its cost's last bit can tell."""
-        remade = isinstance(self._costs, RemadeCosts)
-        if remade:
-            places, true_costs = map(self._send, self._near)
-        for _, lines in self._pieces():
-            cost = self._costs_of(lines)
-            if remade:
-                first, end = lines.start * self._cols, lines.stop * self._cols
-                own = slice(*np.searchsorted(self._near[0], (first, end)))  # bands are in order
-                cost.put_(places[own] - first, true_costs[own])
-            yield lines, cost
+    def _pieces(self, point: Point, third: np.ndarray, lines: np.ndarray, links: int) -> Pieces:
+        """The lines in spans of about so many links. `third` is each node's limit or label."""
+        numbers = np.array((point.coarse, point.fine, third))
+        of_rows = numbers.take(lines, axis=1)
+        of_rows[0, lines == IDLE] = np.inf
+        sent = self._send(np.hstack((of_rows, numbers[:, self._rows :], [[point.beta]] * 3)))
+        beta, of_cols = sent[0, -1], sent[:, lines.size : -1]
+        places = None if lines is self._in_order else self._send(lines.clip(0).astype(np.int64))
+        for span in row_chunks((lines.size, self._cols), links):
+            costs = self._costs_of(span if places is None else places[span])
+            yield span, Piece(*costs, beta, sent[:, span], of_cols)
+
+    def _with_true_near_costs(self, pieces: Pieces) -> Pieces:
+        """Takes the rows in order. A near link's rate cancels, so its cost's last bit tells."""
+        order = np.argsort(self._near[0])
+        sorted_places = self._near[0][order]
+        places, true_costs = self._send(sorted_places), self._send(self._near[1][order])
+        for span, piece in pieces:
+            first, end = span.start * self._cols, span.stop * self._cols
+            own = slice(*np.searchsorted(sorted_places, (first, end)))
+            piece.matrix.put_(places[own] - first, true_costs[own])
+            yield span, piece
+
+    def _costs_of(self, rows: slice | Tensor) -> tuple[Tensor, Tensor | None]:
+        if self._matrix is None:
+            data = self._row_data[:, rows], self._col_data
+            return self._run(kernels.costs_of, self._formula, *data), None
+        return (self._matrix[rows], None) if isinstance(rows, slice) else (self._matrix, rows)
 
     def _whole_matrix(self) -> Tensor | None:
-        remade = isinstance(self._costs, RemadeCosts)
         if isinstance(self._costs, RemadeCosts) and not self._costs.storable:
             return None
-        matrix = self._zeros(self._row_of_line.size, self._cols)
+        matrix = self._zeros(self._in_order.size, self._cols)
         links = PLAIN_PIECE_ON_CPU if self._device.type == "cpu" else PIECE_ON_GPU
-        for lines in row_chunks(matrix.shape, links):
-            if remade:
-                part = kernels.costs_of(self._formula, self._line_data[:, lines], self._col_data)
+        for rows in row_chunks(self._costs.shape, links):
+            if isinstance(self._costs, RemadeCosts):
+                matrix[rows] = kernels.costs_of(
+                    self._formula, self._row_data[:, rows], self._col_data
+                )
             else:
-                part = self._send(self._costs.take(self._row_of_line[lines]))
-            matrix[lines] = part
+                matrix[rows] = self._send(self._costs.take(rows).copy())  # it may be read-only
         return matrix
-
-    def _costs_of(self, lines: slice | Tensor) -> Tensor:
-        if self._matrix is not None:
-            return self._matrix[lines]
-        return self._run(kernels.costs_of, self._formula, self._line_data[:, lines], self._col_data)
-
-    def _pieces(self) -> Iterator[Piece]:
-        height, links = self._height, self._piece_links
-        together = max(1, links // (height * self._cols))
-        for first in range(0, self._groups, together):
-            groups, top = slice(first, min(first + together, self._groups)), first * height
-            for part in row_chunks((groups.stop * height - top, self._cols), links):
-                yield Piece(groups, slice(top + part.start, top + part.stop))
 
     @property
     def _fused(self) -> bool:
@@ -193,16 +190,6 @@ class TorchPasses:
     def _run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         return COMPILER.run(kernel, *arguments) if self._fused else kernel(*arguments)
 
-    def _send_nodes(
-        self, point: Point, third: np.ndarray, rows: np.ndarray, idle: np.ndarray
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """β, and the kernels' three numbers for each of `rows` and for each column."""
-        numbers = np.array((point.coarse, point.fine, third))
-        of_rows = numbers.take(rows, axis=1)
-        of_rows[0, idle] = np.inf
-        sent = self._send(np.hstack((of_rows, numbers[:, self._rows :], [[point.beta]] * 3)))
-        return sent[0, -1], sent[:, : rows.size], sent[:, rows.size : -1]
-
     def _send(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(device=self._device, non_blocking=True)
 
@@ -210,16 +197,22 @@ class TorchPasses:
         return torch.zeros(shape, dtype=torch.float64, device=self._device)
 
 
+def _in_bands(grouping: Grouping) -> tuple[np.ndarray, np.ndarray]:
+    """Lines in which no band spans two groups, and the line of each row."""
+    group = grouping.group[grouping.rows]
+    spare = -np.bincount(group) % BAND
+    line_of_row = np.empty(group.size, np.int64)
+    line_of_row[grouping.rows] = np.arange(group.size) + (spare.cumsum() - spare)[group]
+    lines = np.full(group.size + spare.sum(), IDLE)
+    lines[line_of_row] = np.arange(group.size)
+    return lines, line_of_row
+
+
 def _fetch(*lists: Sequence[Tensor]) -> list[np.ndarray]:
     """Each list of tensors as one flat float64 array. All come over in a single transfer."""
     joined = torch.cat([tensor.reshape(-1) for tensors in lists for tensor in tensors])
     sizes = [sum(tensor.numel() for tensor in tensors) for tensors in lists]
     return np.split(joined.cpu().numpy(), np.cumsum(sizes)[:-1])
-
-
-def _add_bands(sums: Tensor, by_band: Tensor) -> None:
-    """Add to each row of `sums` its equal share of the bands."""
-    sums += by_band.view(len(sums), -1, sums.shape[1]).sum(1)
 
 
 def _least(rates: Tensor, length: int) -> tuple[Tensor, Tensor]:

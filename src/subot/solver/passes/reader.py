@@ -1,68 +1,86 @@
 """Runs the CPU's kernels over a whole cost matrix, on one thread or several."""
 
-from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from subot.model.costs import Costs
 from subot.model.point import Links, Point, join_links
 from subot.solver.passes.crew import Crew
+from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey
 from subot.solver.passes.select_kernels import merge_shortlists, select_slab
 from subot.solver.passes.sum_kernels import survey_slab, weigh_slab
 
+MOST_BANDS, LINKS_PER_BAND = 16, 2**17
 LINKS_PER_THREAD = 2**18  # with fewer, waking a thread costs more than it saves
 
 
 class Reader:
     """The methods of `Passes`, for any copy of the costs, in the arithmetic of the point's type.
 
-    Each thread takes the next free group of rows, so a slow core holds up no other. A group has
+    Each thread takes the next free band of rows, so a slow core holds up no other. A band has
     its own sums, so neither the threads' number nor their timing changes a bit.
     """
 
-    def __init__(self, shape: tuple[int, ...], groups: Sequence[np.ndarray], threads: int) -> None:
-        self.groups, (self._rows, self._cols) = groups, shape
-        self._threads = max(1, min(threads, len(groups), shape[0] * shape[1] // LINKS_PER_THREAD))
+    def __init__(self, shape: tuple[int, ...], threads: int) -> None:
+        self._rows, self._cols = shape
+        links = self._rows * self._cols
+        bands = max(1, min(MOST_BANDS, links // LINKS_PER_BAND, self._rows // 8))
+        self._threads = max(1, min(threads, bands, links // LINKS_PER_THREAD))
         self._crew = Crew(self._threads)
-        self._bands = np.array_split(np.arange(self._rows), len(groups))  # adjacent rows are faster
+        self._bands = np.array_split(np.arange(self._rows), bands)
         # Kept between passes, since fresh pages are slow to touch.
+        self._col_sums = np.empty((bands, 2, self._cols))
         self._near = [_room_for(0)] * self._threads
 
     def survey(
-        self, costs: Costs, point: Point, limits: np.ndarray, capacity: int
+        self, costs: Costs, point: Point, limits: np.ndarray, capacity: int, grouping: Grouping
     ) -> Survey | None:
-        row_sums = np.zeros((2, self._rows))
-        col_mass, col_stiffness = np.zeros((2, len(self.groups), self._cols), limits.dtype)
+        node_sums, coupling = np.zeros((2, limits.size)), np.zeros(grouping.shape)
         room = capacity + 8 * self._cols  # the kernel looks for overflow every eight rows
         if self._near[0].row.size < room:
             self._near = [_room_for(room) for _ in self._near]
-        free, parts = iter(range(len(self.groups))), {}
+        bands = self._whole_groups(grouping)
+        free, parts = iter(range(len(bands))), {}
 
         def survey_share(thread: int) -> int:
             near, count = self._near[thread], 0
-            for group in free:
-                start, sums = count, (*row_sums, col_mass[group], col_stiffness[group])
-                for slab in costs.slabs(self.groups[group]):
+            for band in free:
+                self._col_sums[band] = 0.0
+                start, sums = count, (node_sums, self._col_sums[band], grouping.group, coupling)
+                for slab in costs.slabs(bands[band]):
                     count = survey_slab(*slab, *point, limits, *sums, *near, count, capacity)
                     if count > capacity:
                         return count
-                parts[group] = near.subset(slice(start, count))
+                parts[band] = near.subset(slice(start, count))
             return count
 
-        if sum(self._crew.run(survey_share)) > capacity:
+        count = sum(self._crew.run(survey_share))
+        if count > capacity:
             return None
-        near = join_links([parts[group] for group in sorted(parts)])
-        return Survey.from_sums(near, row_sums, col_mass, col_stiffness)
+        self._col_sums[: len(bands)].sum(axis=0, out=node_sums[:, self._rows :])
+        near = join_links([parts[band] for band in sorted(parts)])
+        return Survey(near, node_sums[0], node_sums[1], coupling, grouping.group)
+
+    def _whole_groups(self, grouping: Grouping) -> list[np.ndarray]:
+        """Bands that split no group, so that no two threads add to one entry of the coupling."""
+        if len(self._bands) == 1:
+            return [grouping.rows]
+        group = grouping.group[grouping.rows]
+        starts = np.searchsorted(group, group[[band[0] for band in self._bands]]).tolist()
+        edges = sorted({*starts, self._rows})
+        return [grouping.rows[start:stop] for start, stop in pairwise(edges)]
 
     def weigh(self, costs: Costs, point: Point) -> np.ndarray:
-        row_mass, col_mass = np.zeros(self._rows), np.zeros((len(self._bands), self._cols))
+        row_mass, col_mass = np.zeros(self._rows), self._col_sums[:, 0]
+        col_mass[:] = 0.0
         free = iter(range(len(self._bands)))
 
         def weigh_share(_thread: int) -> None:
             for band in free:
                 for slab in costs.slabs(self._bands[band]):
-                    weigh_slab(*slab, *point, row_mass, col_mass[band])
+                    weigh_slab(*slab, *point, row_mass, self._col_sums[band, 0])
 
         self._crew.run(weigh_share)
         return np.concatenate((row_mass, col_mass.sum(axis=0)))

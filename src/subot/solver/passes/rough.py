@@ -9,9 +9,9 @@ rate r then add up to at most r + 2D in size.
 
 import numpy as np
 
-from subot.jit import kernel
 from subot.model.costs import Costs, StoredCosts, row_chunks
 from subot.model.point import Links, Point
+from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey, near_mass
 from subot.solver.passes.reader import Reader
 
@@ -45,18 +45,15 @@ class RoughPasses:
         return max(0.0, -float(least)) - point.beta * self._least_cost
 
     def survey(
-        self, point: Point, depth: float, limits: np.ndarray, capacity: int
+        self, point: Point, depth: float, limits: np.ndarray, capacity: int, grouping: Grouping
     ) -> Survey | None:
         """In float32 throughout. It lists every link under the limits, and may list a few more."""
         wider = (limits + RATE_ERROR * (limits + 2 * depth)).astype(np.float32)
-        survey = self._reader.survey(self._copy, self._narrowed(point), wider, capacity)
+        survey = self._reader.survey(self._copy, self._narrowed(point), wider, capacity, grouping)
         if survey is None:
             return None
         near = survey.near
         near.cost[:] = self._exact.of_links(near.row, near.col - self._rows)
-        # The far model needs the rows' and the columns' sums to agree, or the gauge gets stiff.
-        for rows, total in zip(self._reader.groups, survey.coupling.sum(axis=1), strict=True):
-            _scale_to(total, survey.far_stiffness, rows)
         return survey
 
     def doubt_of_survey(self, survey: Survey, depth: float) -> np.ndarray:
@@ -80,7 +77,7 @@ class RoughPasses:
     def select(
         self, point: Point, length: int, label: np.ndarray, rows: np.ndarray, bar: float
     ) -> Shortlist:
-        """By float32 rates, so a link that is left out may be lower by `rate_doubt`."""
+        """By float32 rates, so a link that is left out may be lower by their error."""
         found = self._reader.select(self._copy, self._narrowed(point), length, label, rows, bar)
         links = found.links()
         filled = np.flatnonzero(links.cost < np.inf)
@@ -101,16 +98,3 @@ class RoughPasses:
         beta = np.float32(max(point.beta, LEAST_BETA))
         whole = self._centred(point).coarse.astype(np.float32)
         return Point(beta, whole, whole)  # type: ignore[arg-type]
-
-
-def rate_doubt(rates: np.ndarray, depth: float) -> np.ndarray:
-    return RATE_ERROR * (rates + 2 * depth)
-
-
-@kernel
-def _scale_to(total: float, values: np.ndarray, places: np.ndarray) -> None:
-    present = 1e-300
-    for place in places:
-        present += values[place]
-    for place in places:
-        values[place] *= total / present

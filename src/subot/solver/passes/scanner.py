@@ -7,11 +7,13 @@ import numpy as np
 from subot.jit import kernel
 from subot.model.point import Links, Point, join_links
 from subot.model.tree import grow_forest, single_nodes
+from subot.solver.passes.groups import Grouper
 from subot.solver.passes.interface import Passes, Shortlist, Survey, largest_share, near_mass
-from subot.solver.passes.rough import RATE_ERROR, ROUNDING, RoughPasses, rate_doubt
+from subot.solver.passes.rough import RATE_ERROR, ROUNDING, RoughPasses
 from subot.solver.passes.shortlist import greatest_rates, moved_limits, renew
 
 NEAR_PER_NODE = 8, 32  # at least and at most: the dearer a pass, the more a long list pays
+MOST_NEAR = 2**19  # links, where the usual number a node fails
 ROOM = 3  # the near list may grow to this many times its intended length
 SAFE_MOVE = 0.24  # of a node's limit: rates over half the limit then stay positive
 MOST_SEARCHES = 48  # for the tree: an exact one halves the number of components
@@ -29,32 +31,59 @@ class Scan(NamedTuple):
 
 
 class Scanner:
-    def __init__(self, passes: Passes, strengths: np.ndarray, group_of_row: np.ndarray) -> None:
-        self.passes = passes
+    def __init__(self, passes: Passes, strengths: np.ndarray, grouper: Grouper) -> None:
+        self.passes, self._grouper, self._grouping = passes, grouper, grouper.coarse
+        self.wants_fine_groups = grouper.has_geometry
+        self._strict = False
         self.shortlist: Shortlist | None = None
-        self._strengths, self._group, self._rows = strengths, group_of_row, group_of_row.size
+        self._strengths, self._rows = strengths, grouper.coarse.rows.size
         short_side = min(self._rows, strengths.size - self._rows)
-        self._length = int(np.clip(short_side / 700, *NEAR_PER_NODE))
-        self._intended = self._length * strengths.size
+        self._usual_length = self._length = int(np.clip(short_side / 700, *NEAR_PER_NODE))
+        self._greatest_length = min(short_side, MOST_NEAR // strengths.size)
         # No link outweighs its node, so a rate under this must be listed and mended.
         self._least_limits = 1 / strengths
         # Hubs' own limits are tiny beside the moves of their multipliers. So this many nodes get
         # a common one, which lists at most the links among them.
         self._hubs = min(int(7 * np.sqrt(strengths.size)), strengths.size // 10)
 
+    @property
+    def _intended(self) -> int:
+        return self._length * self._strengths.size
+
+    def widen(self) -> bool:
+        """Let more links be near, if there is room for them."""
+        length = min(3 * self._length, self._greatest_length)
+        if length <= self._length:
+            return False
+        self._length, self.shortlist = length, None
+        return True
+
+    def narrow(self) -> None:
+        """Undo `widen`."""
+        if self.shortlist is not None and self._length > self._usual_length:
+            self.shortlist = None
+        self._length = self._usual_length
+
     def scan(self, point: Point) -> Scan | None:
         """Choose the near links anew. None if the point is far from feasible."""
         if self.shortlist is not None and (scan := self._survey(point, self.shortlist)):
             return scan
-        self.shortlist = self.least_links(point, self._length)
+        self.shortlist, self._strict = self.least_links(point, self._length), False
+        if scan := self._survey(point, self.shortlist):
+            return scan
         # Tied rates can flood the list. Strict limits let no node bring in more than its share.
-        return self._survey(point, self.shortlist) or self._survey(point, self.shortlist, True)
+        self._strict = True
+        return self._survey(point, self.shortlist)
+
+    def regroup(self, listed: Links, point: Point) -> None:
+        """Fit the next surveys' groups to the clusters at `point`, if fine groups are wanted."""
+        if self.wants_fine_groups:
+            self._grouping = self._grouper.fine(listed, point.rates(listed))
 
     def least_links(self, point: Point, length: int) -> Shortlist:
         """Each node's links of least rate, or within rounding of it."""
         label, rows = single_nodes(point.fine.size), np.arange(self._rows)
-        rough = self._rough(point)
-        return (rough or self.passes).select(point, length, label, rows, np.inf)
+        return (self._rough(point) or self.passes).select(point, length, label, rows, np.inf)
 
     def scan_feasible(self, point: Point) -> Scan:
         """Scan a point known to have positive rates, however far it is from the solution."""
@@ -91,23 +120,25 @@ class Scanner:
         survey = survey._replace(far_mass=far_mass)
         return Scan(point, survey, surveyed.listed, limits, rates, mass, self._error(mass, doubt))
 
-    def _survey(self, point: Point, shortlist: Shortlist, strict: bool = False) -> Scan | None:
+    def _survey(self, point: Point, shortlist: Shortlist) -> Scan | None:
         limits = greatest_rates(*point, *shortlist)
-        if not strict:
+        if not self._strict:
             limits = np.maximum(limits, np.partition(limits, self._hubs)[self._hubs]) * (1 + 1e-15)
-        return self._survey_within(point, np.maximum(limits, self._least_limits), exact=strict)
+        elif rough := self._rough(point):  # rates that float32 cannot tell apart are tied too
+            limits = _lowered(limits, rough.depth(point))
+        return self._survey_within(point, np.maximum(limits, self._least_limits), exact=False)
 
     def _survey_within(self, point: Point, limits: np.ndarray, exact: bool) -> Scan | None:
         rough, capacity = None if exact else self._rough(point), ROOM * self._intended
         if rough and RATE_ERROR * (depth := rough.depth(point)) < 0.01 * limits.min():
-            survey = rough.survey(point, depth, limits, capacity)
+            survey = rough.survey(point, depth, limits, capacity, self._grouping)
             doubt = rough.doubt_of_survey(survey, depth) if survey else 0.0
         else:
-            survey, doubt = self.passes.survey(point, limits, capacity), 0.0
+            survey, doubt = self.passes.survey(point, limits, capacity, self._grouping), 0.0
         if survey is None:
             return None
         listed, rates = survey.near, point.rates(survey.near)
-        stiff = _absorb_soft_links(listed.row, listed.col, rates, limits, self._group, *survey[1:])
+        stiff = _absorb_soft_links(listed.row, listed.col, rates, limits, *survey[1:])
         survey, rates = survey._replace(near=listed.subset(stiff)), rates[stiff]
         mass = survey.far_mass + near_mass(survey.near, rates, limits.size)
         return Scan(point, survey, listed, limits, rates, mass, self._error(mass, doubt))
@@ -149,9 +180,10 @@ class Scanner:
             if rough:
                 # The best link is proved by the gap to the second best.
                 depth = rough.depth(point)
-                shortlist = rough.select(point, 2, label, rows, bar + 2 * rate_doubt(bar, depth))
-                floor = greatest_rates(*point, *shortlist) * (1 - 2 * RATE_ERROR)
-                floor -= 4 * RATE_ERROR * depth
+                shortlist = rough.select(
+                    point, 2, label, rows, bar + 2 * RATE_ERROR * (bar + 2 * depth)
+                )
+                floor = _lowered(greatest_rates(*point, *shortlist), depth)
             else:
                 shortlist = self.passes.select(point, 1, label, rows, bar)
                 floor = greatest_rates(*point, *shortlist)
@@ -161,16 +193,21 @@ class Scanner:
         raise FloatingPointError("the rates are not numbers, so they have no spanning tree")
 
 
+def _lowered(rates: np.ndarray, depth: float) -> np.ndarray:
+    """Under every rate that float32 could take for these or more."""
+    return rates * (1 - 4 * RATE_ERROR) - 8 * RATE_ERROR * depth
+
+
 @kernel
 def _absorb_soft_links(
     row: np.ndarray,
     col: np.ndarray,
     rates: np.ndarray,
     limits: np.ndarray,
-    group: np.ndarray,
     far_mass: np.ndarray,
     far_stiffness: np.ndarray,
     coupling: np.ndarray,
+    group: np.ndarray,
 ) -> np.ndarray:
     """Add to the far sums the links that only the tree needs. Return the others.
 
@@ -184,7 +221,7 @@ def _absorb_soft_links(
             w = 1 / rates[link]
             far_mass[i], far_stiffness[i] = far_mass[i] + w, far_stiffness[i] + w * w
             far_mass[j], far_stiffness[j] = far_mass[j] + w, far_stiffness[j] + w * w
-            coupling[group[i], j - group.size] += w * w
+            coupling[group[i], group[j]] += w * w
         else:
             stiff[count] = link
             count += 1

@@ -1,10 +1,21 @@
 """The CPU's search of a slab of the cost matrix for each node's links of least rate."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from subot.jit import kernel
+from subot.jit import inlined_kernel, kernel
 from subot.solver.passes.arithmetic import link_rate
-from subot.solver.passes.sum_kernels import find_marks, room_for_marks
+from subot.solver.passes.sum_kernels import (
+    BITS,
+    ZERO,
+    Four,
+    FourRows,
+    Node,
+    find_marks,
+    four_rates,
+    four_rows,
+    room_for_marks,
+)
 
 
 @kernel
@@ -24,46 +35,64 @@ def select_slab(
     cost: np.ndarray,
 ) -> None:
     """Offer a slab's links to both their ends. `bar` is the rate to beat at each node."""
-    width = matrix.shape[1]
-    first_col = all_rows + left
-    marks, marked = room_for_marks(width)
-    for k in range(rows.size):
-        i, row_costs = rows[k], matrix[places[k]]
+    width, first_col = matrix.shape[1], all_rows + left
+    col_coarse, col_fine, col_bar = coarse[first_col:], fine[first_col:], bar[first_col:]
+    col_label = label[first_col:]
+    marks, marked = room_for_marks(width)  # bit k: the link from row k may be wanted
+    for top in range(0, rows.size, 8):
+        upper_labels, lower_labels = (
+            _four_labels(label, rows, top),
+            _four_labels(label, rows, top + 4),
+        )
         start = 0
         while start < width:
-            # The row's bar falls fast at first, so screen a short span, then ever longer ones.
-            stop = width if left else min(width, 8 * start + 32)
-            cols = slice(first_col + start, first_col + stop)
-            marks[stop - start : stop - start + 8] = 0
-            _screen(beta, row_costs[start:stop], i, cols, coarse, fine, bar, label, marks)
-            for found in range(find_marks(marks[: stop - start + (start - stop) % 8], marked)):
-                col, link_cost = cols.start + marked[found], row_costs[start + marked[found]]
-                r = link_rate(beta, link_cost, coarse[i] + coarse[col], fine[i] + fine[col])
-                if r < bar[i]:
-                    bar[i] = _offer(rates, partner, cost, i, (r, col, link_cost))
-                if r < bar[col]:
-                    bar[col] = _offer(rates, partner, cost, col, (r, i, link_cost))
+            # The rows' bars fall fast at first, so screen a short span, then ever longer ones.
+            stop = width if left else min(width, 3 * start + 32)
+            upper = four_rows(places, rows, top, coarse, fine, bar)
+            lower = four_rows(places, rows, top + 4, coarse, fine, bar)
+            for j in range(np.uint64(start), np.uint64(stop)):
+                col, other = Node(j, col_coarse[j], col_fine[j], col_bar[j]), col_label[j]
+                upper_bits = _wanted(
+                    four_rates(matrix, beta, upper, col), upper, col, upper_labels, other
+                )
+                lower_bits = _wanted(
+                    four_rates(matrix, beta, lower, col), lower, col, lower_labels, other
+                )
+                marks[j] = np.int32(upper_bits + BITS[4] * lower_bits)
+            for found in range(find_marks(marks[start : stop + -stop % 8], marked)):
+                node = first_col + start + marked[found]
+                bits = np.int64(marks[node - first_col])
+                while bits:
+                    k = top + trailing_zeros(bits)
+                    i, link_cost = rows[k], matrix[places[k], node - first_col]
+                    r = link_rate(beta, link_cost, coarse[i] + coarse[node], fine[i] + fine[node])
+                    if r < bar[i]:
+                        bar[i] = _offer(rates, partner, cost, i, (r, node, link_cost))
+                    if r < bar[node]:
+                        bar[node] = _offer(rates, partner, cost, node, (r, i, link_cost))
+                    bits &= bits - 1
             start = stop
 
 
 @kernel
-def _screen(
-    beta: float,
-    costs: np.ndarray,
-    i: int,
-    cols: slice,
-    coarse: np.ndarray,
-    fine: np.ndarray,
-    bar: np.ndarray,
-    label: np.ndarray,
-    marks: np.ndarray,
-) -> None:
-    """Mark row i's links that join two labels and beat the bar of either end."""
-    row_coarse, row_fine, row_bar, row_label = coarse[i], fine[i], bar[i], label[i]
-    coarse, fine, bar, label = coarse[cols], fine[cols], bar[cols], label[cols]
-    for j in range(costs.size):
-        r = link_rate(beta, costs[j], row_coarse + coarse[j], row_fine + fine[j])
-        marks[j] = ((r < row_bar) | (r < bar[j])) & (label[j] != row_label)
+def _four_labels(label: np.ndarray, rows: np.ndarray, start: int) -> Four:
+    def of(k: int) -> int:
+        return label[rows[min(k, rows.size - 1)]]
+
+    return of(start), of(start + 1), of(start + 2), of(start + 3)
+
+
+@inlined_kernel
+def _wanted(rates: Four, rows: FourRows, col: Node, labels: Four, col_label: int) -> float:
+    """A bit for each link that joins two labels and beats the bar of either end."""
+
+    def bit(r: float, row: Node, label: float, value: float) -> float:
+        return value if ((r < row.limit) | (r < col.limit)) & (label != col_label) else ZERO
+
+    first = bit(rates[0], rows[0], labels[0], BITS[0]) + bit(rates[1], rows[1], labels[1], BITS[1])
+    return first + (
+        bit(rates[2], rows[2], labels[2], BITS[2]) + bit(rates[3], rows[3], labels[3], BITS[3])
+    )
 
 
 @kernel

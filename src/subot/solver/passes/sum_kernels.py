@@ -5,7 +5,7 @@ streams from memory in flight, which is twice as fast as row by row. The arithme
 the multipliers, float64 or float32.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -15,8 +15,10 @@ from subot.solver.passes.arithmetic import link_rate, multiply_add
 
 Four = tuple[float, float, float, float]
 # Constants are float32, so that they leave either type as it is.
-ZERO, ONE, INFINITY = np.float32(0), np.float32(1), np.float32(np.inf)
-BITS = tuple(np.float32(2**k) for k in range(5))
+ZERO: Any = np.float32(0)
+ONE: Any = np.float32(1)
+INFINITY: Any = np.float32(np.inf)
+BITS: Any = tuple(np.float32(2**k) for k in range(5))
 GREATEST_RATE = 1e100  # stands for a forbidden link's where two rates are multiplied
 
 
@@ -46,13 +48,13 @@ def weigh_slab(
     first_col, cols = row_mass.size + left, slice(left, left + matrix.shape[1])
     col_coarse, col_fine, col_mass = coarse[first_col:], fine[first_col:], col_mass[cols]
     for start in range(0, rows.size, 8):
-        upper = _four_rows(places, rows, start, coarse, fine, fine)
-        lower = _four_rows(places, rows, start + 4, coarse, fine, fine)
+        upper = four_rows(places, rows, start, coarse, fine, fine)
+        lower = four_rows(places, rows, start + 4, coarse, fine, fine)
         upper_mass = lower_mass = _zeros(coarse)
         for j in range(col_mass.size):
             col = Node(j, col_coarse[j], col_fine[j], 0.0)
-            upper_w = _inverses(_rates(matrix, beta, upper, col))
-            lower_w = _inverses(_rates(matrix, beta, lower, col))
+            upper_w = _inverses(four_rates(matrix, beta, upper, col))
+            lower_w = _inverses(four_rates(matrix, beta, lower, col))
             upper_mass, lower_mass = _plus(upper_mass, upper_w), _plus(lower_mass, lower_w)
             col_mass[j] += _total(upper_w) + _total(lower_w)
         _add_to_rows(row_mass, rows, start, upper_mass + lower_mass)
@@ -68,37 +70,44 @@ def survey_slab(
     coarse: np.ndarray,
     fine: np.ndarray,
     limits: np.ndarray,
-    row_mass: np.ndarray,
-    row_stiffness: np.ndarray,
-    col_mass: np.ndarray,
-    col_stiffness: np.ndarray,
+    row_sums: np.ndarray,
+    col_sums: np.ndarray,
+    group: np.ndarray,
+    coupling: np.ndarray,
     near_row: np.ndarray,
     near_col: np.ndarray,
     near_cost: np.ndarray,
     count: int,
     capacity: int,
 ) -> int:
-    """Σ w and Σ w² over far links. Appends the near ones, and returns the list's new length."""
-    first_col, cols = row_mass.size + left, slice(left, left + matrix.shape[1])
+    """Σ w and Σ w² over far links. Appends the near ones, and returns the list's new length.
+
+    The rows come group after group.
+    """
+    first_col, width = group.size - col_sums.shape[1] + left, matrix.shape[1]
     col_coarse, col_fine, col_limits = coarse[first_col:], fine[first_col:], limits[first_col:]
-    col_mass, col_stiffness = col_mass[cols], col_stiffness[cols]
-    marks, marked = room_for_marks(col_mass.size)  # bit k: the link from row k is near
-    for start in range(0, rows.size, 8):
-        upper = _four_rows(places, rows, start, coarse, fine, limits)
-        lower = _four_rows(places, rows, start + 4, coarse, fine, limits)
+    col_mass, col_stiffness = np.zeros(width, coarse.dtype), np.zeros(width, coarse.dtype)
+    marks, marked = room_for_marks(width)  # bit k: the link from row k is near
+    start = 0
+    while start < rows.size and count <= capacity:
+        own, stop = group[rows[start]], start + 1
+        while stop < min(start + 8, rows.size) and group[rows[stop]] == own:
+            stop += 1
+        upper = four_rows(places, rows[:stop], start, coarse, fine, limits)
+        lower = four_rows(places, rows[:stop], start + 4, coarse, fine, limits)
         upper_mass = lower_mass = upper_stiffness = lower_stiffness = _zeros(coarse)
         for j in range(col_mass.size):
             col = Node(j, col_coarse[j], col_fine[j], col_limits[j])
-            upper_w, upper_near = _far_weights(_rates(matrix, beta, upper, col), upper, col)
-            lower_w, lower_near = _far_weights(_rates(matrix, beta, lower, col), lower, col)
+            upper_w, upper_near = _far_weights(four_rates(matrix, beta, upper, col), upper, col)
+            lower_w, lower_near = _far_weights(four_rates(matrix, beta, lower, col), lower, col)
             upper_mass, lower_mass = _plus(upper_mass, upper_w), _plus(lower_mass, lower_w)
             upper_stiffness = _plus_squares(upper_stiffness, upper_w)
             lower_stiffness = _plus_squares(lower_stiffness, lower_w)
             col_mass[j] += _total(upper_w) + _total(lower_w)
             col_stiffness[j] = _add_squares(_add_squares(col_stiffness[j], upper_w), lower_w)
             marks[j] = np.int32(upper_near + BITS[4] * lower_near)
-        _add_to_rows(row_mass, rows, start, upper_mass + lower_mass)
-        _add_to_rows(row_stiffness, rows, start, upper_stiffness + lower_stiffness)
+        _add_to_rows(row_sums[0], rows[:stop], start, upper_mass + lower_mass)
+        _add_to_rows(row_sums[1], rows[:stop], start, upper_stiffness + lower_stiffness)
         for found in range(find_marks(marks, marked)):
             j = marked[found]
             bits = np.int64(marks[j])
@@ -108,9 +117,25 @@ def survey_slab(
                 near_cost[count] = matrix[places[k], j]
                 count += 1
                 bits &= bits - 1
-        if count > capacity:
-            break
+        if stop == rows.size or group[rows[stop]] != own:
+            _add_by_group(coupling[own], group[first_col:], col_stiffness)
+            _move_into(col_sums[0, left:], col_mass)
+            _move_into(col_sums[1, left:], col_stiffness)
+        start = stop
     return count
+
+
+@kernel
+def _add_by_group(totals: np.ndarray, group: np.ndarray, values: np.ndarray) -> None:
+    for k in range(values.size):
+        totals[group[k]] += values[k]
+
+
+@kernel
+def _move_into(totals: np.ndarray, values: np.ndarray) -> None:
+    for k in range(values.size):
+        totals[k] += values[k]
+        values[k] = 0
 
 
 @kernel
@@ -133,7 +158,7 @@ def find_marks(marks: np.ndarray, found: np.ndarray) -> int:
 
 
 @kernel
-def _four_rows(
+def four_rows(
     places: np.ndarray,
     rows: np.ndarray,
     start: int,
@@ -163,7 +188,7 @@ def _add_to_rows(sums: np.ndarray, rows: np.ndarray, start: int, values: tuple[f
 
 
 @inlined_kernel
-def _rates(matrix: np.ndarray, beta: float, rows: FourRows, col: Node) -> Four:
+def four_rates(matrix: np.ndarray, beta: float, rows: FourRows, col: Node) -> Four:
     def rate(row: Node) -> float:
         cost = matrix[row.place, col.place]
         return link_rate(beta, cost, row.coarse + col.coarse, row.fine + col.fine)

@@ -1,13 +1,12 @@
 """What torch does to one piece of the cost matrix, written once to run plain or fused.
 
-`of_rows` and `of_cols` hold three numbers for each node: the coarse and the fine part of its
-multiplier, and its limit or its label. Columns are summed over *bands* of eight rows only. Such a
-sum unrolls, so a fused kernel reads the piece in the order of memory.
+Columns are summed over *bands* of eight rows only. Such a sum unrolls, so a fused kernel reads
+each row in the order of memory.
 """
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -19,27 +18,38 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "unroll_reductions_threshold": BAND + 1,
     "realize_reads_threshold": 64,  # work the weights out twice, rather than store them
     "realize_acc_reads_threshold": 256,
+    "assert_indirect_indexing": False,
     "emulate_precision_casts": True,  # or a GPU would fuse β·C + t, and round it unlike the host
     "compile_threads": 1,  # or each job would start a pool of compilers
 }
+
+
+class Piece(NamedTuple):
+    """Some rows. Each node has three numbers: coarse and fine multiplier, and limit or label."""
+
+    matrix: Tensor
+    places: Tensor | None  # of the rows in the matrix, unless it holds just them
+    beta: Tensor
+    of_rows: Tensor
+    of_cols: Tensor
 
 
 def costs_of(formula: Formula, of_rows: Tensor, of_cols: Tensor) -> Tensor:
     return formula.broadcast(of_rows[:, :, None], of_cols[:, None, :], torch)
 
 
-def weigh(cost: Tensor, beta: Tensor, of_rows: Tensor, of_cols: Tensor) -> tuple[Tensor, Tensor]:
+def weigh(piece: Piece) -> tuple[Tensor, Tensor]:
     """Σ w over each row, and over each band of each column."""
-    weights = _rates(cost, beta, of_rows, of_cols).reciprocal_()
+    weights = _rates(piece).reciprocal_()
     return weights.sum(1), _bands(weights).sum(1)
 
 
 def survey(
-    cost: Tensor, beta: Tensor, of_rows: Tensor, of_cols: Tensor, bits: Tensor
+    piece: Piece, bits: Tensor
 ) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor], Tensor]:
     """The far links' Σ w and Σ w² by row and by band, and each band's near links as bits."""
-    rates = _rates(cost, beta, of_rows, of_cols)
-    near = rates < torch.maximum(of_rows[2, :, None], of_cols[2])
+    rates = _rates(piece)
+    near = rates < torch.maximum(piece.of_rows[2, :, None], piece.of_cols[2])
     weights = rates.reciprocal_().masked_fill_(near, 0.0)
     squares = weights * weights
     return (
@@ -49,14 +59,14 @@ def survey(
     )
 
 
-def crossing_rates(cost: Tensor, beta: Tensor, of_rows: Tensor, of_cols: Tensor) -> Tensor:
+def crossing_rates(piece: Piece) -> Tensor:
     """The rates, made infinite between two nodes of one label."""
-    within = of_rows[2, :, None] == of_cols[2]
-    return _rates(cost, beta, of_rows, of_cols).masked_fill_(within, torch.inf)
+    return _rates(piece).masked_fill_(piece.of_rows[2, :, None] == piece.of_cols[2], torch.inf)
 
 
-def _rates(cost: Tensor, beta: Tensor, of_rows: Tensor, of_cols: Tensor) -> Tensor:
-    rates = beta * cost
+def _rates(piece: Piece) -> Tensor:
+    matrix, places, beta, of_rows, of_cols = piece
+    rates = matrix * beta if places is None else matrix.index_select(0, places).mul_(beta)
     for part in 0, 1:  # coarse, then fine: the order of `model.point.rate`
         rates += of_rows[part, :, None] + of_cols[part]
     return rates
