@@ -101,7 +101,9 @@ def analyze(
         described = descriptions.by_gravity_fit(network, gravity, choice, progress)
 
     progress("validating links")
-    links = link_table(network, described.tests, described.prediction, correction, alpha)
+    links = link_table(
+        network, described.tests, described.tested, described.prediction, correction, alpha
+    )
     summary = {
         **{
             key: getattr(found, key)
@@ -117,7 +119,7 @@ def analyze(
         | described.about
         | {"prediction": (described.prediction and described.prediction.about) or None},
         "links": {"allowed": int(np.isfinite(network.cost).sum()), "listed": len(links)}
-        | {"correction": correction, "alpha": alpha}
+        | {"tested": described.tested, "correction": correction, "alpha": alpha}
         | {key: int(links[key].sum()) for key in ("validated", "predicted", "extrapolated")},
     }
     return Analysis(found, summary, links, curve, described.shape_curve, profile.table())

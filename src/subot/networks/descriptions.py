@@ -25,6 +25,7 @@ from subot.networks.observed import Network
 class Description:
     about: dict[str, Any]  # for the summary's `model`
     tests: dict[str, np.ndarray]  # columns of the link table
+    tested: int  # links
     prediction: Prediction | None
     variances: Callable[[slice], np.ndarray]  # of the flows in some rows
     shape_curve: pd.DataFrame = field(
@@ -50,15 +51,17 @@ def by_paper(network: Network, ensemble: Fit, poor: bool) -> Description:
         return (network.flows[rows] - weights[rows] if poor else weights[rows]) ** 2
 
     prediction = by_rates(network, ensemble) if network.unobserved.any() else None
-    return Description(about, {"expected": expected, "p_value": p_values}, prediction, variances)
+    tests = {"expected": expected, "p_value": p_values}
+    return Description(about, tests, network.fitted_links, prediction, variances)
 
 
 def by_gravity_fit(
     network: Network, fit: Gravity, choice: ShapeChoice, progress: Callable[[str], object]
 ) -> Description:
+    """A link's p-value is the chance of so much flow or more, given that it has any."""
     covariance = robust_covariance(fit, Curvature(fit.shares, fit.terms), network.flows)
     progress("testing each link against the fit without it")
-    listed, tested = listed_links(network), network.fitted_links
+    listed, fitted = listed_links(network), network.fitted_links
     leave_out = LeaveOut(fit, network.flows)
     scatter, (without, p_values) = leave_out.scatter, leave_out.tests(*listed.nonzero())
     del leave_out
@@ -66,14 +69,14 @@ def by_gravity_fit(
     if network.unobserved.any():
         progress("predicting unobserved links")
         prediction = by_gravity(network, choice.for_prediction, scatter)
-    tail = goodness.tail_share(p_values, tested)
+    tail = goodness.tail_share(p_values, fitted)
     about = {
         "shape": fit.terms.shape.name,
         "terms": term_table(fit, covariance),
         "separated_links": fit.separated,
         "scatter": _law(scatter),
         "tail_share": tail,
-        "poor": goodness.tail_is_heavy(tail, tested),
+        "poor": goodness.tail_is_heavy(tail, fitted),
     }
     tests = {
         "expected": fit.total * fit.shares[listed],
@@ -83,6 +86,7 @@ def by_gravity_fit(
     return Description(
         about,
         tests,
+        int(np.count_nonzero(network.flows)),
         prediction,
         lambda rows: scatter.variance(fit.total * fit.shares[rows]),
         shape_curve(fit, covariance, network.flows),

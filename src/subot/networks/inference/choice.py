@@ -87,7 +87,7 @@ def against_paper(
             by_rates(split, family_of(split).at(beta)).expected
             for split in folds(manageable_part(network))
         ]
-    except RuntimeError:  # a fit that has not converged gives no score
+    except (RuntimeError, ValueError):  # a fit that has not converged gives no score
         return math.nan, False
     both = np.array([np.concatenate([[], *guesses]), gravity.guesses])
     known = (both > 0).all(axis=0)

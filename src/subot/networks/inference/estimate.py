@@ -1,6 +1,7 @@
 """Estimates β from an observed network."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -87,15 +88,25 @@ def estimate(network: Network, family: Family, residual_cost: ResidualCost) -> B
 
     at_zero = excess(null)
     sign, guess = math.copysign(1, at_zero), at_zero / residual_cost.squares
-    if np.any((network.flows == 0) & (null.weights > 0)):  # an extreme network leaves links unused
+
+    def if_extreme() -> BetaEstimate | None:
         limit = family.at(sign * math.inf)
         at_limit = excess(replace(limit))  # a copy, so that the family does not keep its weights
-        if abs(at_limit) <= AT_THE_LIMIT * abs(at_zero - at_limit):
-            status: Status = "optimal" if sign > 0 else "costliest"
-            beta = limit.beta
-            return BetaEstimate(beta, beta, beta, math.inf, (beta, beta), status, limit)
+        if abs(at_limit) > AT_THE_LIMIT * abs(at_zero - at_limit):
+            return None
+        status: Status = "optimal" if sign > 0 else "costliest"
+        beta = limit.beta
+        return BetaEstimate(beta, beta, beta, math.inf, (beta, beta), status, limit)
 
-    ensemble = family.where(lambda fit: sign * excess(fit), guess) if guess else null
+    # An extreme network leaves links unused, or so nearly that float64 cannot resolve its β.
+    if np.any((network.flows == 0) & (null.weights > 0)) and (extreme := if_extreme()):
+        return extreme
+    try:
+        ensemble = family.where(lambda fit: sign * excess(fit), guess) if guess else null
+    except (ValueError, RuntimeError):
+        if extreme := if_extreme():
+            return extreme
+        raise
     information = Information(network.cost, ensemble.weights)
     beta, stderr = ensemble.beta - information.bias(ensemble.weights), information.about_beta**-0.5
     interval = beta - Z_95 * stderr, beta + Z_95 * stderr
@@ -128,4 +139,8 @@ def cost_curve(family: Family, found: BetaEstimate) -> pd.DataFrame:
         reach = 10 / (saving * family.problem.mean_weight)
     betas = np.unique(reach * np.linspace(0, 1, CURVE_POINTS) ** 2)
     betas *= -1 if found.beta_ml < 0 else 1
-    return pd.DataFrame({"beta": betas, "mean_cost": [family.at(beta).mean_cost for beta in betas]})
+    points = []
+    with suppress(ValueError, RuntimeError):  # the curve ends where float64 does
+        for beta in betas:
+            points.append((beta, family.at(beta).mean_cost))
+    return pd.DataFrame(points, columns=["beta", "mean_cost"])

@@ -28,7 +28,7 @@ def of_paper(network: Network, expected: np.ndarray, overlap: float) -> dict[str
 
 
 def tail_share(p_values: np.ndarray, tested: int) -> float:
-    return np.count_nonzero(p_values < TAIL) / tested
+    return int(np.count_nonzero(p_values < TAIL)) / tested
 
 
 def tail_is_heavy(share: float, tested: int) -> bool:

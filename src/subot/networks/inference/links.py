@@ -23,6 +23,7 @@ def listed_links(network: Network) -> np.ndarray:
 def link_table(
     network: Network,
     tests: dict[str, np.ndarray],
+    tested: int,
     prediction: Prediction | None,
     correction: Correction,
     alpha: float,
@@ -42,7 +43,7 @@ def link_table(
         for name, bound in ("predicted_low", prediction.low), ("predicted_high", prediction.high):
             tests[name] = np.full(observed.size, np.nan)
             tests[name][unobserved] = bound
-    adjusted = _adjusted(p_values, network.fitted_links, correction)
+    adjusted = _adjusted(p_values, tested, correction)
     ends = [
         index.astype(np.int32) if labels is None else pd.Categorical(labels.to_flat_index())[index]
         for index, labels in zip(

@@ -1,5 +1,6 @@
 """Predicts the unobserved links, each with a 90% interval for its flow."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy.special import erfcx
 from subot.model.fit import Fit
 from subot.networks.inference.held_out import folds, manageable_part, overlap, sure_gain
 from subot.networks.inference.information import Information
+from subot.networks.models.balance import NotConverged
 from subot.networks.models.gravity import Gravity, fit_gravity
 from subot.networks.models.hidden_cost import RANK, corrections
 from subot.networks.models.scatter import Scatter, counting_unit, sampled_links
@@ -18,6 +20,7 @@ from subot.networks.observed import Network
 LEVELS = 0.05, 0.95
 RIDGES = 0.6, 0.3, 0.15, 0.06, 0.02, 0.006
 CAUTION = 1.5  # in standard errors
+FAR_BELOW = 1e4  # standard errors under 0, beyond which a rate's positive mean is its asymptote
 ROUGH_TOLERANCE = 1e-6
 
 
@@ -49,10 +52,12 @@ def by_rates(network: Network, ensemble: Fit) -> Prediction:
     rates = ensemble.beta * network.cost[links]
     rates += ensemble.row_multipliers[rows] + ensemble.col_multipliers[cols]
     variance = information.rate_variance[links]
-    if ensemble.beta:
+    if ensemble.beta and information.about_beta:
         variance += information.residual_cost.at(links) ** 2 / information.about_beta
     spread = np.sqrt(variance)
-    positive = rates + spread * np.sqrt(2 / np.pi) / erfcx(-rates / spread / np.sqrt(2))
+    score = np.maximum(rates / spread, -FAR_BELOW)
+    positive = spread * (score + np.sqrt(2 / np.pi) / erfcx(-score / np.sqrt(2)))
+    positive *= FAR_BELOW / np.maximum(-rates / spread, FAR_BELOW)
     expected = np.where(np.isinf(rates), 0.0, 1 / positive)
     # An exponential flow whose rate is gamma, with this relative variance, is Lomax.
     doubt = np.clip(np.nan_to_num(variance * expected**2), 1e-9, 1)
@@ -94,7 +99,8 @@ def _held_out_guesses(network: Network, shape: Shape) -> tuple[np.ndarray, np.nd
     )
     for training in folds(network):
         flows = network.flows[training.unobserved]
-        columns.append(np.vstack([flows, _guesses(training, terms, RIDGES)]))
+        with suppress(NotConverged):
+            columns.append(np.vstack([flows, _guesses(training, terms, RIDGES)]))
     table = np.hstack(columns)
     table = table[:, ~np.isnan(table).any(axis=0)]
     return table[0], table[1:]

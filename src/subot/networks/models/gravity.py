@@ -11,8 +11,8 @@ from subot.networks.models.balance import TOLERANCE, Balance, Step
 from subot.networks.models.node_terms import components
 from subot.networks.models.terms import Terms
 
-SETTLED = 1e-8  # the change of ln w, at any link, that the effects' next step would make
-ONLY_ROUNDING = 1e-26  # of the decrement
+SETTLED = 100  # tolerances: the change of ln w, at any link, from the effects' next step
+ONLY_ROUNDING = 1e-15  # a decrement that stays under this, and stops falling
 NEARLY_FLAT = 1e-7  # of the decrement: a long step that gains less may be a ray
 STILL, MOVING = 1e-3, 0.1  # changes of ln w along a ray
 
@@ -81,12 +81,12 @@ def fit_gravity(
     runaway, drift, links = np.zeros(terms.size), None, np.count_nonzero(usable)
     while True:  # each further round has fewer usable links
         balance = Balance(terms, usable, row_shares, col_shares, totals)
+        stalls, least = 0, np.inf
         for step, free in balance.steps(balance.at(col_terms, effects)):
             moves = np.abs(step.effects) * spans
-            settled = (
-                moves.sum() < SETTLED * tolerance / TOLERANCE or step.decrement < ONLY_ROUNDING
-            )
-            if step.error < tolerance and settled:
+            stalls += step.exact and least / 2 <= step.decrement < ONLY_ROUNDING
+            least = min(least, step.decrement)
+            if step.error < tolerance and (moves.sum() < SETTLED * tolerance or stalls > 2):
                 state, separated = step.state, int(links - np.count_nonzero(usable))
                 fitted = state.weights, state.row_terms, state.col_terms, state.effects
                 return Gravity(terms, total, *fitted, free, runaway, drift, separated)

@@ -11,6 +11,7 @@ import numpy as np
 from subot.model.costs import row_chunks
 
 RANK = 8
+DAMPING = 1e-9  # for a node with fewer links than unknowns
 LONGEST_STEP = 1.0  # in ln w, at any link
 MOST_SWEEPS, FEWEST_SWEEPS, LINK_VISITS = 12, 3, 1e8  # for each ridge
 
@@ -62,6 +63,7 @@ def _improve(
         expected = fitted[nodes] * np.exp(np.minimum(own[nodes] @ other.T, 50))
         slope = (shares[nodes] - expected) @ partners - penalty * own[nodes, moving]
         hessians = (expected @ products).reshape(-1, size, size) + np.diag(penalty + 1e-300)
+        hessians *= 1 + DAMPING * np.eye(size)
         steps = np.linalg.solve(hessians, slope[..., None])[..., 0]
         reach = np.abs(steps @ partners.T).max(axis=1, keepdims=True)
         own[nodes, moving] += steps * (LONGEST_STEP / np.maximum(reach, LONGEST_STEP))

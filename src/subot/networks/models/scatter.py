@@ -107,15 +107,23 @@ class Scatter:
         return means * ((self.unit or 0) + if_present / self.shape(means) + (if_present - means))
 
     def tail(self, flows: np.ndarray, means: np.ndarray, doubt: np.ndarray) -> np.ndarray:
-        """The chance of these positive flows or more, if ln μ has the variance `doubt`.
+        """The chance of these flows or more on a link in use, if ln μ has the variance `doubt`.
 
         A flow over an estimate of its mean is then a ratio of two gamma variables. A count's
         Poisson noise joins the second, which is exact where there is no doubt.
         """
-        presence, shape = self.presence(means), self.shape(means)
-        against = 1 / np.maximum(doubt + (self.unit / flows if self.unit else 0), 1e-9)
-        odds = means / presence / shape * against / flows
-        return presence * special.betainc(against, shape, odds / (1 + odds))
+        shape = self.shape(means)
+        scale = means / self.presence(means) / shape
+
+        def beyond(flows: np.ndarray | float) -> np.ndarray:
+            against = 1 / np.maximum(doubt + (self.unit / flows if self.unit else 0), 1e-9)
+            odds = scale * against / flows
+            return special.betainc(against, shape, odds / (1 + odds))
+
+        if not self.unit:
+            return beyond(flows)
+        in_use = np.maximum(beyond(self.unit), 1e-300)
+        return np.where(flows > 1.5 * self.unit, np.minimum(beyond(flows) / in_use, 1), 1.0)
 
     def quantile(self, level: float, means: np.ndarray) -> np.ndarray:
         presence, shape = self.presence(means), self.shape(means)

@@ -32,12 +32,13 @@ REASONS = {
 }
 
 
-def paragraphs(summary: Summary) -> list[str]:
+def paragraphs(summary: Summary, unit: str | None = None) -> list[str]:
+    """The size, the answer, the other findings and then any warnings. `unit` is the cost's."""
     rows, cols = summary["shape"]
     size = f"{rows:,} origins, {cols:,} destinations, total flow {summary['total_flow']:,.10g}."
     findings = [
         size,
-        _optimisation(summary),
+        _optimisation(summary, unit),
         _test(summary),
         _model(summary),
         *_terms(summary["model"]),
@@ -75,17 +76,18 @@ def warnings_of(summary: Summary) -> list[str]:
     ]
 
 
-def _optimisation(summary: Summary) -> str:
+def _optimisation(summary: Summary, unit: str | None) -> str:
     cost, status = summary["mean_cost"], summary["status"]
+    observed = f"{cost['observed']:,.6g}" + (f" {unit}" if unit else "")
     if status == "uninformative":
         return (
             "The costs carry no information: every network with these totals has the same mean"
-            f" cost, {cost['observed']:.6g}. So nothing can be said about optimisation, and β is"
+            f" cost, {observed}. So nothing can be said about optimisation, and β is"
             " undefined."
         )
     facts = (
-        f"Mean cost {cost['observed']:.6g}, against {cost['beta_0']:.6g} if costs were ignored and "
-        f"{cost['optimal']:.6g} at the optimum."
+        f"Mean cost {observed}, against {cost['beta_0']:,.6g} if costs were ignored and "
+        f"{cost['optimal']:,.6g} at the optimum."
     )
     if status == "optimal":
         return f"The network is already optimal: none with these totals is cheaper. {facts}"
@@ -148,6 +150,8 @@ def _model(summary: Summary) -> str:
     if len(scores) < 2:
         return text
     text += f" Held-out flow placed right: {', '.join(scores)}."
+    if model["reason"] == "not_beaten" and not scores[0].startswith(CONTENDERS["paper"]):
+        text += " Gravity's lead there is within the noise."
     shapes = {key: score for key, score in model["held_out"].items() if key != "paper"}
     if model["shape"] and max(shapes.values()) > shapes[model["shape"]]:
         text += " The shape that leads there gains too little, or fits the observed links worse."
@@ -200,7 +204,7 @@ def _beta(summary: Summary) -> str:
         return f"β is {'minus ' * (summary['beta'] < 0)}infinite ({scale})."
     beta, times = (
         summary["beta"],
-        f"Times the mean flow of a link, it is {summary['beta_hat']:.3g}.",
+        f"Free of the unit of flow, it is β̂ = {summary['beta_hat']:.3g}.",
     )
     if trusts_beta_interval(summary):
         low, high = summary["interval"]
@@ -235,9 +239,10 @@ def _fit(summary: Summary) -> str:
 
 def _links(summary: Summary) -> str:
     links, model = summary["links"], summary["model"]
+    kind = "links" if model["name"] == "paper" else "links in use"
     text = (
-        f"{links['validated']:,} of {links['allowed'] - links['predicted']:,} links carry more than"
-        f" expected ({CORRECTIONS[links['correction']]} {100 * links['alpha']:g}%)."
+        f"{links['validated']:,} of {links['tested']:,} {kind} carry more than chance explains"
+        f" ({CORRECTIONS[links['correction']]} {100 * links['alpha']:g}%)."
     )
     if links["listed"] < links["allowed"]:
         text += " The link table leaves out those with no flow."
