@@ -44,6 +44,13 @@ def as_on_a_gpu(monkeypatch):
     monkeypatch.setattr(pass_torch.COMPILER, "works", False)
 
 
+@pytest.fixture
+def fused_at_once(monkeypatch):
+    monkeypatch.setattr(torch_kernels, "LEAST_FUSED", 0)
+    monkeypatch.setattr(torch_kernels, "PLAIN_LINKS", 0)
+    monkeypatch.setattr(pass_torch, "COMPILER", torch_kernels.Compiler())
+
+
 def check_passes(costs, matrix, groups, seed=0):
     """Hold each kind of pass to sums and sorts of the whole matrix of rates."""
     random, (rows, cols) = np.random.default_rng(seed), matrix.shape
@@ -97,22 +104,27 @@ def test_every_cut_into_pieces_gives_the_dense_answer(rows, cols, groups, piece,
         check_passes(costs, matrix, groups, seed=rows)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # torch's own
 @pytest.mark.skipif(not shutil.which("g++"), reason="torch.compile needs a C++ compiler")
-def test_the_fused_kernels_give_the_dense_answer(monkeypatch):
-    monkeypatch.setattr(pass_torch, "FUSED_FROM", 0)
-    monkeypatch.setattr(pass_torch, "COMPILER", torch_kernels.Compiler())
+def test_the_fused_kernels_give_the_dense_answer(fused_at_once):
     recipe = recipe_of(150, "uniform").among(np.arange(150), np.arange(101))
     check_passes(RemadeCosts(recipe), matrix_of(recipe), groups=2)
     assert pass_torch.COMPILER.works
 
 
-def test_without_a_compiler_the_pass_says_so_once_and_runs_plain(monkeypatch):
+def test_neither_one_fit_nor_small_ones_wait_for_the_compiler():
+    compiler = torch_kernels.Compiler()
+    pays = [compiler.pays_for_pass(4096**2) for _ in range(100)]
+    assert not any(pays[:50])
+    assert pays[-1]
+    assert not compiler.pays_for_pass(256**2)
+
+
+def test_without_a_compiler_the_pass_says_so_once_and_runs_plain(fused_at_once, monkeypatch):
     def broken(*arguments):
         raise RuntimeError("no working C++ compiler")
 
     monkeypatch.setattr(torch, "compile", lambda kernel, **options: broken)
-    monkeypatch.setattr(pass_torch, "FUSED_FROM", 0)
-    monkeypatch.setattr(pass_torch, "COMPILER", torch_kernels.Compiler())
     matrix = problem(40, 30)[0]
     with pytest.warns(UserWarning, match="no working C") as said:
         check_passes(StoredCosts(matrix), matrix, groups=2)
@@ -156,7 +168,9 @@ def test_a_fit_meets_the_true_costs_where_the_device_rounds_them_otherwise(stora
     np.testing.assert_allclose([weights.sum(axis=0), weights.sum(axis=1)], 1, rtol=1e-11)
 
 
-@pytest.mark.parametrize(("distribution", "storable"), [("size_root", True), ("points", False)])
+@pytest.mark.parametrize(
+    ("distribution", "storable"), [("size_root", True), ("great_circle", False)]
+)
 def test_a_pass_takes_few_operations_and_two_waits(distribution, storable, as_on_a_gpu):
     size, nodes = 4096, np.arange(8192)
     recipe, point = recipe_of(size, distribution), Point.at(1.0, np.ones(2 * size))

@@ -16,7 +16,7 @@ from subot.study import ladder
 from subot.study.distributions import Scenario
 from subot.study.generator import uniform_sums, uniforms
 from subot.study.instances import Instance
-from subot.study.planning import resources
+from subot.study.planning import storage
 
 CONFIG = yaml.safe_load((Path(__file__).parents[2] / "config" / "config.yaml").read_text())
 
@@ -174,7 +174,7 @@ def climb(checkpoint, seeds=(0, 1), **options):
 def test_an_interrupted_batch_goes_on_to_the_same_bits(
     finished, largest_stored, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(resources, "LARGEST_STORED", largest_stored)
+    monkeypatch.setattr(storage, "LARGEST_STORED", largest_stored)
     whole, calls, real = climb(tmp_path / "whole.npz"), [], ladder.quiet_fit
 
     def interrupted_once(*arguments):

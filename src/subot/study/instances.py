@@ -19,7 +19,7 @@ from subot.study.generator import (
     uniforms,
     uniforms_at,
 )
-from subot.study.planning.resources import stores_costs
+from subot.study.planning.storage import stores_costs
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ for each node, and fetches the sums and the places of the near links at once. Li
 costs from the host, so they are true even where the device rounds a formula otherwise.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -21,7 +22,6 @@ from subot.solver.passes.torch_kernels import BAND, Piece
 
 # Links in a piece. A GPU wants few launches. A CPU wants its temporaries in cache.
 PIECE_ON_GPU, FUSED_PIECE_ON_CPU, PLAIN_PIECE_ON_CPU = 2**24, 2**21, 2**16
-FUSED_FROM = 2**23  # links; with fewer, compiling takes longer than it saves
 COMPILER = kernels.Compiler()
 IDLE = -1  # a line that is no row, and whose rates are infinite
 
@@ -48,13 +48,10 @@ class TorchPasses:
     def __init__(self, costs: Costs, device: torch.device) -> None:
         self._costs, self._device = costs, device
         self._rows, self._cols = costs.shape
+        self._fused = False
         self._bits = self._send(2.0 ** np.arange(BAND)[:, None])
         self._near = np.empty(0, np.int64), np.empty(0)  # places in the matrix, and true costs
         self._in_order = np.append(np.arange(self._rows), np.full(-self._rows % BAND, IDLE))
-        if isinstance(costs, RemadeCosts):
-            self._formula = costs.recipe.formula
-            self._row_data = self._send(costs.recipe.row_data.take(self._in_order, axis=1))
-            self._col_data = self._send(costs.recipe.col_data)
         self._matrix = self._whole_matrix()
 
     def survey(
@@ -63,9 +60,9 @@ class TorchPasses:
         lines, line_of_row = _in_bands(grouping)
         groups = np.concatenate((grouping.group[lines[::BAND]], grouping.group[self._rows :]))
         band_group, col_group = self._send(groups.astype(np.int64)).tensor_split([-self._cols])
-        by_group = self._zeros(2, grouping.shape[0], self._cols)
+        by_group, couplings = self._zeros((2, grouping.shape[0], self._cols), grouping.shape)
         row_sums, places, marks, first_places = [], [], [], []
-        for span, piece in self._pieces(point, limits, lines, self._piece_links):
+        for span, piece in self._pieces(point, limits, lines, self._begin_pass()):
             by_row, by_band, marked = self._run(kernels.survey, piece, self._bits)
             row_sums.append(by_row)
             for sums, part in zip(by_group, by_band, strict=True):
@@ -75,7 +72,7 @@ class TorchPasses:
                 return None
             marks.append(marked.take(places[-1]))
             first_places.append(span.start // BAND * self._cols)
-        couplings = self._zeros(*grouping.shape).index_add_(1, col_group, by_group[1])
+        couplings.index_add_(1, col_group, by_group[1])
         by_line, by_col, coupling, place, mark = _fetch(
             sum(zip(*row_sums, strict=True), ()), [by_group.sum(1)], [couplings], places, marks
         )
@@ -88,8 +85,8 @@ class TorchPasses:
         return Survey(near, mass, stiffness, coupling.reshape(grouping.shape), grouping.group)
 
     def weigh(self, point: Point) -> np.ndarray:
-        row_mass, col_mass = [], self._zeros(self._cols)
-        pieces = self._pieces(point, point.fine, self._in_order, self._piece_links)
+        row_mass, (col_mass,) = [], self._zeros((self._cols,))
+        pieces = self._pieces(point, point.fine, self._in_order, self._begin_pass())
         if isinstance(self._costs, RemadeCosts):
             pieces = self._with_true_near_costs(pieces)
         for _, piece in pieces:
@@ -106,7 +103,7 @@ class TorchPasses:
         if not rows.size:
             return shortlist
         of_each_row, of_each_col = [], None
-        links = max(self._piece_links, FUSED_PIECE_ON_CPU)  # short columns are slow to search
+        links = max(self._begin_pass(), FUSED_PIECE_ON_CPU)  # short columns are slow to search
         for span, piece in self._pieces(point, label, rows, links):
             rates = self._run(kernels.crossing_rates, piece)
             of_each_row.append(_least(rates, length))
@@ -141,9 +138,8 @@ class TorchPasses:
         of_rows[0, lines == IDLE] = np.inf
         sent = self._send(np.hstack((of_rows, numbers[:, self._rows :], [[point.beta]] * 3)))
         beta, of_cols = sent[0, -1], sent[:, lines.size : -1]
-        places = None if lines is self._in_order else self._send(lines.clip(0).astype(np.int64))
-        for span in row_chunks((lines.size, self._cols), links):
-            costs = self._costs_of(span if places is None else places[span])
+        spans = list(row_chunks((lines.size, self._cols), links))
+        for span, costs in zip(spans, self._costs_of(lines, spans), strict=True):
             yield span, Piece(*costs, beta, sent[:, span], of_cols)
 
     def _with_true_near_costs(self, pieces: Pieces) -> Pieces:
@@ -157,32 +153,43 @@ class TorchPasses:
             piece.matrix.put_(places[own] - first, true_costs[own])
             yield span, piece
 
-    def _costs_of(self, rows: slice | Tensor) -> tuple[Tensor, Tensor | None]:
+    def _costs_of(
+        self, lines: np.ndarray, spans: list[slice]
+    ) -> Iterator[tuple[Tensor, Tensor | None]]:
+        """For each span, a matrix and the lines' places in it, unless it holds just them."""
         if self._matrix is None:
-            data = self._row_data[:, rows], self._col_data
-            return self._run(kernels.costs_of, self._formula, *data), None
-        return (self._matrix[rows], None) if isinstance(rows, slice) else (self._matrix, rows)
+            return ((costs, None) for costs in self._remade(lines, spans))
+        matrix = self._matrix
+        if lines is self._in_order:
+            return ((matrix[span], None) for span in spans)
+        places = self._send(lines.clip(0).astype(np.int64))
+        return ((matrix, places[span]) for span in spans)
+
+    def _remade(self, lines: np.ndarray, spans: list[slice]) -> Iterator[Tensor]:
+        assert isinstance(self._costs, RemadeCosts)
+        recipe = self._costs.recipe
+        data = self._send(np.hstack((recipe.row_data.take(lines, axis=1), recipe.col_data)))
+        for span in spans:
+            yield self._run(kernels.costs_of, recipe.formula, data[:, span], data[:, lines.size :])
 
     def _whole_matrix(self) -> Tensor | None:
-        if isinstance(self._costs, RemadeCosts) and not self._costs.storable:
+        costs = self._costs
+        if isinstance(costs, RemadeCosts) and not costs.storable:
             return None
-        matrix = self._zeros(self._in_order.size, self._cols)
         links = PLAIN_PIECE_ON_CPU if self._device.type == "cpu" else PIECE_ON_GPU
-        for rows in row_chunks(self._costs.shape, links):
-            if isinstance(self._costs, RemadeCosts):
-                matrix[rows] = kernels.costs_of(
-                    self._formula, self._row_data[:, rows], self._col_data
-                )
-            else:
-                matrix[rows] = self._send(self._costs.take(rows).copy())  # it may be read-only
+        spans = list(row_chunks(costs.shape, links))
+        if isinstance(costs, RemadeCosts):
+            parts = self._remade(self._in_order, spans)
+        else:
+            parts = (self._send(costs.take(span).copy()) for span in spans)  # made writable
+        (matrix,) = self._zeros((self._in_order.size, self._cols))
+        for span, part in zip(spans, parts, strict=True):
+            matrix[span] = part
         return matrix
 
-    @property
-    def _fused(self) -> bool:
-        return self._rows * self._cols >= FUSED_FROM and COMPILER.works
-
-    @property
-    def _piece_links(self) -> int:
+    def _begin_pass(self) -> int:
+        """Choose between fused and plain kernels, and return the links in a piece."""
+        self._fused = COMPILER.pays_for_pass(self._rows * self._cols)
         if self._device.type != "cpu":
             return PIECE_ON_GPU
         return FUSED_PIECE_ON_CPU if self._fused else PLAIN_PIECE_ON_CPU
@@ -193,8 +200,10 @@ class TorchPasses:
     def _send(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(device=self._device, non_blocking=True)
 
-    def _zeros(self, *shape: int) -> Tensor:
-        return torch.zeros(shape, dtype=torch.float64, device=self._device)
+    def _zeros(self, *shapes: tuple[int, ...]) -> list[Tensor]:
+        sizes = [math.prod(shape) for shape in shapes]
+        parts = torch.zeros(sum(sizes), dtype=torch.float64, device=self._device).split(sizes)
+        return [part.view(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
 def _in_bands(grouping: Grouping) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """What torch does to one piece of the cost matrix, written once to run plain or fused.
 
 Columns are summed over *bands* of eight rows only. Such a sum unrolls, so a fused kernel reads
-each row in the order of memory.
+each cost once, in the order of memory.
 """
 
 import warnings
@@ -14,10 +14,13 @@ from torch import Tensor
 from subot.model.recipe import Formula
 
 BAND = 8  # rows, whose near links fit in the bits of a byte
+LEAST_FUSED = 2**20  # links in a pass
+PLAIN_LINKS = 2**30  # 64 passes at L = 4096: more than one fit, and less than a curve
 COMPILER_OPTIONS: dict[str, Any] = {
     "unroll_reductions_threshold": BAND + 1,
     "realize_reads_threshold": 64,  # work the weights out twice, rather than store them
     "realize_acc_reads_threshold": 256,
+    "max_fusion_size": 256,
     "assert_indirect_indexing": False,
     "emulate_precision_casts": True,  # or a GPU would fuse β·C + t, and round it unlike the host
     "compile_threads": 1,  # or each job would start a pool of compilers
@@ -41,7 +44,7 @@ def costs_of(formula: Formula, of_rows: Tensor, of_cols: Tensor) -> Tensor:
 def weigh(piece: Piece) -> tuple[Tensor, Tensor]:
     """Σ w over each row, and over each band of each column."""
     weights = _rates(piece).reciprocal_()
-    return weights.sum(1), _bands(weights).sum(1)
+    return _row_sums(weights), _bands(weights).sum(1)
 
 
 def survey(
@@ -53,9 +56,9 @@ def survey(
     weights = rates.reciprocal_().masked_fill_(near, 0.0)
     squares = weights * weights
     return (
-        (weights.sum(1), squares.sum(1)),
+        (_row_sums(weights), _row_sums(squares)),
         (_bands(weights).sum(1), _bands(squares).sum(1)),
-        torch.where(_bands(near), bits, 0.0).sum(1),
+        (_bands(near) * bits).sum(1),
     )
 
 
@@ -72,16 +75,30 @@ def _rates(piece: Piece) -> Tensor:
     return rates
 
 
+def _row_sums(values: Tensor) -> Tensor:
+    if not torch.compiler.is_compiling():
+        return values.sum(1)
+    # Taken band by band, they have the shape of the columns' sums, and so share their one read.
+    return torch.stack([rows.sum(1) for rows in _bands(values).unbind(1)], dim=1)
+
+
 def _bands(values: Tensor) -> Tensor:
     return values.view(-1, BAND, values.shape[1])
 
 
 class Compiler:
-    """Runs kernels fused by `torch.compile`, and plain from the first time that it fails."""
+    """Runs kernels fused by `torch.compile`, and plain from the first time that it fails.
+
+    Compiling takes many seconds, so it waits until the process has shown that it has work enough.
+    """
 
     def __init__(self) -> None:
-        self.works = True
+        self.works, self._links_passed = True, 0
         self._fused: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+    def pays_for_pass(self, links: int) -> bool:
+        self._links_passed += links
+        return self.works and links >= LEAST_FUSED and self._links_passed > PLAIN_LINKS
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         if self.works:
