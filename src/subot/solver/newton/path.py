@@ -65,7 +65,9 @@ class Path:
         if self.progress.last.error > tol and self._budget > 0:
             self._settle(self.progress.last.point, self.progress.last.point, tol)
         scan = self.progress.last
-        return Solution(scan.point, scan.mass, self.scanner.tree(scan))
+        # A rough sum may meet the tolerance only thanks to its rounding.
+        mass = scan.mass if scan.error <= tol else self.scanner.passes.weigh(scan.point)
+        return Solution(scan.point, mass, self.scanner.tree(scan))
 
     def _advance(self, goal: float, tol: float) -> None:
         """Take one stride toward `goal`, or shorten the stride."""
