@@ -116,10 +116,11 @@ def analyze(
             progress=step,
         )
         summary, links, sources = found.summary, found.links, read.sources
-        digest = Digest.of(found, read.geography)
+        digest, unit = Digest.of(found, read.geography), read.geography.unit
         del found, read  # they hold matrices that writing does not need
         step("writing")
-        remarks = _account(sources) | {"warnings": wording.warnings_of(summary)}
+        remarks = _account(sources)
+        remarks["warnings"] = wording.warnings_of(summary)
         with destination.staged(summary | remarks) as folder, style.house_style():
             settings = {"correction": correction, "alpha": alpha, "no_self_links": no_self_links}
             spreadsheets.write_links(folder, links, settings)
@@ -128,7 +129,7 @@ def analyze(
             figure = network.network_figure(digest)
             for name in FIGURES:
                 style.save(figure, folder / name)
-    say([*_told(sources), *wording.paragraphs(summary), f"Written to {out}"])
+    say([*_told(sources), *wording.paragraphs(summary, unit), f"Written to {out}"])
 
 
 def reconstruct(

@@ -138,7 +138,7 @@ class Source:
         shown = {
             what: name for what, name in self.columns.items() if (what, name) != ("labels", "#1")
         }
-        roles = ", ".join(f"{what} {name!r}" for what, name in shown.items())
+        roles = ", ".join(f"{what.partition(':')[0]} {name!r}" for what, name in shown.items())
         is_named = self.metric in (None, *self.columns.values())
         cost = "the cost is" if is_named else f"the cost is {self.metric},"
         parts = (

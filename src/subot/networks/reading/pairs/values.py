@@ -49,7 +49,7 @@ class PairValues:
     def of_column(
         edges: EdgeList, place: int, what: str, weights: np.ndarray | None = None
     ) -> "PairValues":
-        edges.take(place, what if what == "cost" else f"covariate {what}")
+        edges.take(place, what if what == "cost" else f"covariate:{what}")
         if what == "cost":
             source, name = edges.sheet.source, edges.sheet.header[place]
             source.metric, source.unit = name, unit_of(name)
