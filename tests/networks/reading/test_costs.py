@@ -5,7 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+import shapely
 
 COST = "f.csv --cost c.csv"
 IDS = {"Ayr": 1, "Bath": 2, "Cork": 3, "Diss": 4}
@@ -172,6 +175,14 @@ def test_zones_by_their_centroids(desk):
     assert found.geography.origin_names.to_dict() == {"a": "aa"}
     projected = zones | {"crs": {"properties": {"name": "urn:ogc:def:crs:EPSG::27700"}}}
     assert desk.read(p_csv=json.dumps(projected)).costs.loc["a", "b"] == pytest.approx(90)
+
+
+def test_geoparquet(desk):
+    points = pa.table({"id": ["a", "b"], "shape": shapely.to_wkb(shapely.points([0, 90], [0, 0]))})
+    about = {"primary_column": "shape", "columns": {"shape": {"encoding": "WKB"}}}
+    pq.write_table(points.replace_schema_metadata({"geo": json.dumps(about)}), "p.parquet")
+    found = desk.read("f.csv --coordinates p.parquet", f_csv=ONE_LINK)
+    assert found.costs.loc["a", "b"] == pytest.approx(QUARTER)
 
 
 def test_coordinates_on_the_lines_of_the_flows(desk):
