@@ -81,6 +81,7 @@ class Transport:
         costs, rows = self.costs, self.costs.shape[0]
         scale = math.ldexp(1.0, -min(max(math.frexp(ceiling)[1], -1000), 1023)) / 2
         self.simplex = Simplex(self.strengths, rows)
+        self._limits.count_pass()
         listed = self._first_links(ceiling, scale)
         for _ in range(self.passes_left):
             moved = self.simplex.improve(
