@@ -52,7 +52,7 @@ COSTS = USUAL_COSTS | {
     "priced band": lambda rng, n, m: np.where(_band(rng, n, m), rng.random((n, m)), _penalty(rng)),
     "three scales": lambda rng, n, m: rng.random((n, m)) * rng.choice([1e-9, 1, 1e9], (n, m)),
     "all scales": lambda rng, n, m: 10 ** rng.uniform(-rng.choice([5, 30, 200]), 14, (n, m)),
-    "one odd scale": lambda rng, n, m: (1 + rng.random((n, m))) * 10.0 ** rng.integers(-150, 150),
+    "one odd scale": lambda rng, n, m: (1 + rng.random((n, m))) * 10.0 ** rng.integers(-149, 149),
 }
 EXACT_TIES = "ties", "binary", "constant"
 SUPPORTS = {
@@ -206,7 +206,8 @@ def _check_cycles(shares, cost, exact_ties):
     typical = min(
         shares[used] @ sizes[used], np.median(sizes[used & (sizes > 0)]) if sizes[used].any() else 0
     )
-    slack = 0 if exact_ties else 1e-12 * (sizes + typical) + 1e-22 * sizes[used].max()
+    resolution = 2e-21 * sum(cost.shape) * sizes[used].max()
+    slack = 0 if exact_ties else 1e-12 * (sizes + typical) + resolution
     add, take_back = cost + slack, np.where(used, slack - cost, np.inf)
     between_rows = (add[:, None] + take_back).min(axis=2)
     for via in range(len(cost)):

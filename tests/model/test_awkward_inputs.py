@@ -216,8 +216,17 @@ def test_strengths_past_the_range_of_floats_are_refused(strength, message):
         subot.fit(D, [strength] * 2, [strength] * 2, beta_hat=1)
 
 
-@pytest.mark.parametrize("unit", [1e-320, 1e-300, 1e300, 8e307])
+@pytest.mark.parametrize("unit", [1e-320, 1e-300, 1e149])
 def test_the_optimum_takes_costs_in_any_unit(unit):
     fit = subot.fit(unit * D, HALVES, HALVES, INF)
     assert fit.weights.tolist() == [[0.5, 0], [0, 0.5]]
     assert fit.mean_cost == unit
+
+
+@every_beta
+def test_absurd_costs_mark_forbidden_links_or_are_refused(beta):
+    marked = subot.fit(np.finfo(float).max * (D - 1), HALVES, HALVES, beta)
+    np.testing.assert_allclose(marked.weights, np.eye(2) / 2, atol=0)
+    for cost in 1e200 * D, -1e200 * D:
+        with pytest.raises(ValueError, match=r"cost\[0, 0\] is -?1e\+200, but costs must lie"):
+            subot.fit(cost, HALVES, HALVES, beta)

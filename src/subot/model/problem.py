@@ -22,6 +22,7 @@ from subot.model.inputs import (
 )
 
 HUGE_COST = 1e15
+GREATEST_COST = 1e150  # a greater one would still tell at the tiny β that stands for zero
 MASS_FLOOR = 1e-15  # of the total: a smaller strength is lost in its rounding, and counts as zero
 TOTALS_TOLERANCE = 1e-6  # relative; float32 strengths miss by about 1e-7
 LEAST_WEIGHT = 1e-307  # float64 loses digits from here down
@@ -137,11 +138,18 @@ def with_forbidden_links(cost: np.ndarray, row_labels: Labels, col_labels: Label
     rule = "a cost must be a number, or +inf to forbid the link"
     refuse_first(~(cost > -np.inf), cost, "cost", rule, row_labels, col_labels)
     parts = [cost[rows] for rows in row_chunks(cost.shape)]
-    if not any(((part >= HUGE_COST) & (part < np.inf)).any() for part in parts):
+    if not any(((np.abs(part) >= HUGE_COST) & (part < np.inf)).any() for part in parts):
         return cost
     ordinary = max(float(np.abs(part).max(where=part < HUGE_COST, initial=0.0)) for part in parts)
     huge = (cost >= HUGE_COST * max(ordinary, 1.0)) & (cost < np.inf)
-    return np.where(huge, np.inf, cost) if ordinary > 0 and huge.any() else cost
+    if ordinary == 0:  # they may just be in small units, unless they are one absurd marker
+        huge &= (cost > GREATEST_COST) & (cost.min() == 0) & (np.ptp(cost[huge]) == 0)
+    if huge.any():
+        cost = np.where(huge, np.inf, cost)
+    rule = f"costs must lie within ±{GREATEST_COST:g}: give them in larger units"
+    too_great = (cost < -GREATEST_COST) | (cost > GREATEST_COST) & (cost < np.inf)
+    refuse_first(too_great, cost, "cost", rule, row_labels, col_labels)
+    return cost
 
 
 def _strengths(values: Any, name: str) -> np.ndarray:

@@ -79,7 +79,7 @@ class Transport:
 
     def _solve(self, ceiling: float, good_enough: Callable[[], bool] = lambda: False) -> None:
         costs, rows = self.costs, self.costs.shape[0]
-        scale = math.ldexp(1.0, -min(max(math.frexp(ceiling)[1], -1000), 1023)) / 2
+        scale = math.ldexp(1.0, -max(math.frexp(ceiling)[1], -1000))
         self.simplex = Simplex(self.strengths, rows)
         self._limits.count_pass()
         listed = self._first_links(ceiling, scale)
@@ -144,7 +144,9 @@ class Transport:
         prices, usual, mean = Prices(scale, coarse, fine), 0.0, 0.0
         sizes = np.abs(self.flows.links.cost).clip(max=1 / scale) * scale
         if sizes.any():
-            usual, mean = np.median(sizes[sizes > 0]), np.average(sizes, weights=self.flows.weights)
+            low, median = np.quantile(sizes[sizes > 0], [0.1, 0.5])
+            usual = min(median, 1e3 * low)  # also where most of the plan pays a penalty
+            mean = np.average(sizes, weights=self.flows.weights)
         slack = 8 * EPSILON * math.sqrt(coarse.size) * min(usual, mean)
         links = join_links(
             [self._sample, listed.subset(slice(0, None, 1 + listed.row.size // SAMPLED_LINKS))]
