@@ -1,6 +1,7 @@
 """One page on an analysed network."""
 
 import math
+import textwrap
 from contextlib import suppress
 from typing import Any
 
@@ -12,24 +13,24 @@ from matplotlib.figure import Figure, SubFigure
 
 from subot.figures import style
 from subot.networks.report import labels
-from subot.networks.report.digest import Digest, spans_decades
+from subot.networks.report.digest import SIDES, Digest, spans_decades
 from subot.networks.report.wording import trusts_beta_interval
 
-MOST_NAMED, LONGEST_LABEL = 15, 24
-LABEL_FONT = "DejaVu Sans"
+MOST_NAMED, LONGEST_LABEL, LONGEST_TITLE = 15, 24, 32
+TEXT_FONT, LABEL_FONT = "STIXGeneral", "DejaVu Sans"
 
 
 def network_figure(digest: Digest) -> Figure:
-    figure = style.page(7.6)
-    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[1, 1.05]).ravel()
-    grid = above.add_gridspec(1, 3)
-    costs, profile, scatter = (above.add_subplot(grid[place]) for place in range(3))
+    top = digest.standing_out[:MOST_NAMED]
+    heights = 3.7, 1.1 + 0.18 * len(top) if len(top) else 0.4
+    figure = style.page(sum(heights) + 0.2)
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=heights).ravel()
+    costs, profile, scatter = above.subplots(1, 3)
     _draw_costs(costs, digest)
-    if not digest.cost_profile.empty:
-        _draw_profile(profile, digest)
+    _draw_profile(profile, digest)
     _draw_scatter(scatter, digest)
     style.letter([costs, profile, scatter])
-    _draw_ranking(below, digest)
+    _draw_ranking(below, digest, top)
     figure.suptitle(_headline(digest.summary), fontsize=11)
     if digest.summary["model"]["poor"]:
         warning = "The model describes this network poorly: use the p-values only to rank links."
@@ -50,8 +51,9 @@ def _headline(summary: dict[str, Any]) -> str:
 
 def _draw_costs(axes: Axes, digest: Digest) -> None:
     summary, curve, cost = digest.summary, digest.cost_curve, digest.summary["mean_cost"]
+    title = textwrap.fill(f"mean {digest.cost_title}", LONGEST_TITLE)
     axes.set_xlabel(r"$\beta$")
-    axes.set_ylabel(f"mean {digest.cost_title}", **_as_text([digest.cost_title], "STIXGeneral"))
+    axes.set_ylabel(title, **_as_text([title], TEXT_FONT))
     if summary["status"] == "uninformative":
         style.say_empty(axes, "the mean cost does\nnot depend on β")
         axes.set_xticks([])
@@ -74,10 +76,10 @@ def _draw_costs(axes: Axes, digest: Digest) -> None:
 def _draw_profile(axes: Axes, digest: Digest) -> None:
     profile = digest.cost_profile
     cost, flow = profile["cost"], profile["observed"]
-    low, high = flow[flow > 0].min() / 10, profile.drop(columns=["links", "cost"]).max().max() * 1.5
+    (low, high), title = digest.profile_range, textwrap.fill(digest.cost_title, LONGEST_TITLE)
     axes.set(yscale="log", ylim=(low, high), ylabel="mean flow of a link")
     axes.set_xscale("log" if spans_decades(cost) else "linear")
-    axes.set_xlabel(digest.cost_title, **_as_text([digest.cost_title], "STIXGeneral"))
+    axes.set_xlabel(title, **_as_text([title], TEXT_FONT))
     axes.plot(
         cost[flow > 0], flow[flow > 0], "o", color="black", ms=2.5, label="observed", zorder=3
     )
@@ -88,11 +90,13 @@ def _draw_profile(axes: Axes, digest: Digest) -> None:
         axes.plot(
             cost,
             profile[column].where(profile[column] > 0),
-            "_" if len(cost) == 1 else ":" if column == "beta_0" else "-",
+            ls=":" if column == "beta_0" else "-",
+            marker="" if len(cost) > 1 and profile[column].all() else "_",
             color=colour,
             lw=1.8 if in_use else 0.9,
             label=name + " (in use)" * in_use,
         )
+    _thin_ticks(axes.yaxis)
     style.legend_below(axes)
 
 
@@ -129,9 +133,11 @@ def _draw_scatter(axes: Axes, digest: Digest) -> None:
     style.legend_below(axes, borderaxespad=2.2 if len(digest.zeros) else 0.5, markerscale=1.5)
 
 
-def _draw_ranking(page: SubFigure, digest: Digest) -> None:
-    top, axes = digest.standing_out[:MOST_NAMED], page.subplots()
-    page.suptitle(f"(d) {labels.standing_out(digest.summary, len(top))}", fontsize=9.5)
+def _draw_ranking(page: SubFigure, digest: Digest, top: pd.DataFrame) -> None:
+    axes = page.subplots()
+    page.suptitle(
+        f"$\\mathbf{{(d)}}$ {labels.standing_out(digest.summary, len(top))}", fontsize=9.5
+    )
     if top.empty:
         axes.set_axis_off()
         return
@@ -142,7 +148,7 @@ def _draw_ranking(page: SubFigure, digest: Digest) -> None:
     without = " without the link" * (digest.summary["model"]["name"] == "gravity")
     axes.plot(expected, rows, "o", color=colour, mfc="white", ms=4.5, label=f"expected{without}")
     axes.plot(top["observed"], rows, "o", color=colour, ms=4.5, label=f"observed, {name}")
-    axes.set(xscale="log", xlabel="flow", ylim=(max(len(top), 8) - 0.4, -0.6))
+    axes.set(xscale="log", xlabel="flow", ylim=(len(top) - 0.4, -0.6))
     _thin_ticks(axes.xaxis)
     names = _link_names(digest, top)
     axes.set_yticks(rows, names, fontsize=7, **_as_text(names, LABEL_FONT))
@@ -177,7 +183,7 @@ def _link_names(digest: Digest, links: pd.DataFrame) -> list[str]:
             labels.shortened(label if lacking & {*name} else name, LONGEST_LABEL)
             for name, label in zip(names, links[side], strict=True)
         ]
-        for names, side in zip(digest.names(links), ("origin", "destination"), strict=True)
+        for names, side in zip(digest.names(links), SIDES, strict=True)
     )
     # The marks keep the origin on the left between names that are written from the right.
     return [f"\u200e{start}\u200e → \u200e{end}" for start, end in zip(*ends, strict=True)]
@@ -189,14 +195,14 @@ def _as_text(texts: list[str], family: str) -> dict[str, Any]:
 
 def _fonts_for(texts: list[str], family: str) -> tuple[list[str], set[str]]:
     """`family` and the installed ones that fill its gaps, and the characters that none has."""
-    families, lacking = [], {*"".join(texts)}
+    families, lacking = [], {*"".join(texts)} - {"\n"}
     upright = (font for font in font_manager.fontManager.ttflist if font.style == "normal")
     others = {
         font.name for font in upright if font.weight == 400 and "Last Resort" not in font.name
     }
     for name in family, *sorted(others):
         with suppress(OSError, RuntimeError, ValueError):  # a font of bitmaps, or one that is gone
-            path = font_manager.findfont(font_manager.FontProperties([name]))
+            path = font_manager.findfont(font_manager.FontProperties(family=[name]))
             font = font_manager.get_font(path)
             if held := {letter for letter in lacking if font.get_char_index(ord(letter))}:
                 families.append(name)

@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from subot.networks.inference.estimate import Z_95
 from subot.networks.report import labels
 from subot.networks.report.digest import Digest, spans_decades
-from subot.networks.report.labels import BLUE, GREEN, GREY, RED
+from subot.networks.report.labels import BLUE, GREY, RED
 from subot.networks.report.plotting import INK, RULE, about_links, chart, hovering, plain
 from subot.networks.report.wording import trusts_beta_interval
 
@@ -37,7 +37,8 @@ def saving(digest: Digest) -> go.Figure | None:
         line = {"color": colour, "width": width}
         return go.Scatter(x=[start, end], y=[0, 0], mode="lines", line=line, name=name)
 
-    traces = [bar(0, 1, RULE, 14, "possible"), bar(0, share, "#9cc7e0", 14, "made")]
+    colour, tint = (BLUE, "#9cc7e0") if share >= 0 else (RED, "#f0c2a0")
+    traces = [bar(0, 1, RULE, 14, "possible"), bar(0, share, tint, 14, "made")]
     traces += [bar(low, high, INK, 2, "95% interval")] if interval else []
     ends = {"symbol": "line-ns", "size": 20, "line": {"width": 2, "color": GREY}}
     traces += [
@@ -55,7 +56,7 @@ def saving(digest: Digest) -> go.Figure | None:
         annotations=[
             note(0, -0.6, "Chance", "beta_0", side="left" if left > -0.5 else "right"),
             note(1, -0.6, "Optimum", "optimal", side="right"),
-            note(share, 0.6, f"This network: {labels.share(summary)}", "observed", color=BLUE),
+            note(share, 0.6, f"This network: {labels.share(summary)}", "observed", color=colour),
         ],
     )
 
@@ -63,13 +64,13 @@ def saving(digest: Digest) -> go.Figure | None:
 def cost_profile(digest: Digest) -> go.Figure:
     profile = digest.cost_profile
     cost, flow = profile["cost"].to_numpy(), profile["observed"].to_numpy()
-    low, high = flow[flow > 0].min() / 10, profile.drop(columns=["links", "cost"]).max().max() * 1.5
+    low, high = digest.profile_range
     curves = [
         go.Scatter(
             x=cost,
             y=profile[column].where(profile[column] > 0).to_numpy(),
             name=name + " (in use)" * in_use,
-            mode="lines" if cost.size > 1 else "markers",
+            mode="lines" if cost.size > 1 and profile[column].all() else "lines+markers",
             line={"color": colour, "width": 3 if in_use else 1.5}
             | {"dash": "dot" if column == "beta_0" else "solid"},
             hovertemplate=f"{name}: %{{y:.3~g}}<extra></extra>",
@@ -111,14 +112,14 @@ def shape(digest: Digest) -> go.Figure | None:
     if len(curve) < 2:
         return None
     cost, effect, stderr = (curve[name].to_numpy() for name in ("cost", "effect", "stderr"))
-    low, middle, high = (np.exp((effect + z * stderr).clip(-99, 99)) for z in (-Z_95, 0, Z_95))
+    low, middle, high = np.exp(
+        np.clip([effect - Z_95 * stderr, effect, effect + Z_95 * stderr], -99, 99)
+    )
     band = []
     if np.isfinite(stderr).all():
         outline = {"x": np.r_[cost, cost[::-1]], "y": np.r_[low, high[::-1]], "fill": "toself"}
         look = {"mode": "none", "fillcolor": "rgba(0,114,178,0.18)", "hoverinfo": "skip"}
         band = [go.Scatter(name="95% band", **outline, **look)]
-    else:
-        middle = np.exp(effect.clip(-99, 99))
     line = go.Scatter(
         x=cost,
         y=middle,
@@ -132,7 +133,7 @@ def shape(digest: Digest) -> go.Figure | None:
         *band,
         line,
         xaxis=_cost_axis(digest, curve["cost"]),
-        yaxis=_log_axis("flow, relative to the median cost", *reach),
+        yaxis=_log_axis("factor on the flow", *reach),
         showlegend=True,
         legend_traceorder="reversed",
     )
@@ -159,7 +160,7 @@ def scatter(digest: Digest) -> go.Figure:
     low, high = used["observed"].min() / 1.6, used["observed"].max() * 1.6
     line = {"color": INK, "width": 1}
     equal = go.Scatter(
-        x=[low, high], y=[low, high], name="as expected", mode="lines", line=line, hoverinfo="skip"
+        x=[low, high], y=[low, high], showlegend=False, mode="lines", line=line, hoverinfo="skip"
     )
     has_zeros = not digest.zeros.empty
     return chart(
@@ -169,6 +170,7 @@ def scatter(digest: Digest) -> go.Figure:
         | {"anchor": "y2" if has_zeros else "y"},
         yaxis=_log_axis("observed flow", low, high) | {"domain": [0.1 * has_zeros, 1]},
         yaxis2={"domain": [0, 0.07], "tickvals": [0], "range": [-1, 1], "fixedrange": True},
+        showlegend=True,
         legend_itemsizing="constant",
     )
 
@@ -186,10 +188,11 @@ def beta(digest: Digest) -> go.Figure | None:
     def line(x: Any, y: Any, name: str, **look: Any) -> go.Scatter:
         return go.Scatter(x=x, y=y, name=name, mode="lines", line=look, hoverinfo="x+y")
 
+    model, colour, _ = labels.model_curves(summary)["paper"]
     traces = [
-        line(betas, means, "the paper's model", color=BLUE, width=3),
+        line(betas, means, model, color=colour, width=3),
         line(betas[[0, -1]], [cost["beta_0"]] * 2, "costs ignored", color=GREY, dash="dot"),
-        line(betas[[0, -1]], [cost["optimal"]] * 2, "optimum", color=GREEN, dash="dash"),
+        line(betas[[0, -1]], [cost["optimal"]] * 2, "optimum", color=INK, width=1, dash="dash"),
     ]
     if trusts_beta_interval(summary):
         level = [cost["observed"]] * 2
@@ -213,9 +216,9 @@ def _log_axis(title: str, low: float, high: float) -> dict[str, Any]:
     ends = np.log10([low, high])
     span = ends[1] - ends[0]
     powers = np.arange(np.floor(ends[0]), ends[1], max(1, math.ceil(span / 7)))
-    ticks = np.outer(10**powers, [1, 2, 5] if span < 2.5 else [1]).ravel()
+    ticks = np.outer(10**powers, [1, 2, 5] if span < 1.8 else [1, 3] if span < 3 else [1]).ravel()
     texts = [
-        f"{tick:,.10g}" if 1e-4 < tick < 1e6 else _as_power(*f"{tick:.0e}".split("e"))
+        f"{tick:,.10g}" if 1e-5 < tick < 1e7 else _as_power(*f"{tick:.0e}".split("e"))
         for tick in ticks
     ]
     scale = {"type": "log", "range": list(ends), "tickvals": list(ticks), "ticktext": texts}

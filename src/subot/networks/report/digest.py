@@ -13,7 +13,9 @@ from subot.networks.report.labels import shortened
 
 MOST_RANKED, MOST_LARGEST, MOST_PREDICTED = 30_000, 5_000, 10_000
 MOST_DOTS, MOST_ZEROS = 5_000, 1_000
+ALWAYS_DOTS = 300  # of the ranked and of the largest, which a sample would miss
 MOST_CLOSEST = 15
+SIDES = "origin", "destination"
 DECADES_BELOW = 3  # of the least flow, past which an expectation is drawn at the edge
 WIDE_RANGE = 30  # of the costs, from which their axis is logarithmic
 
@@ -31,9 +33,9 @@ class Digest:
     shape_curve: pd.DataFrame
     cost_profile: pd.DataFrame
     ranked: pd.DataFrame  # by p-value, and then by surplus
-    largest: pd.DataFrame  # by flow
+    largest: pd.DataFrame  # by flow, observed or expected
     predicted: pd.DataFrame  # by predicted flow
-    dots: pd.DataFrame  # a sample of the links that have flow and are not validated
+    dots: pd.DataFrame  # some of the links that have flow and are not validated
     zeros: pd.DataFrame  # a sample of those with no flow
     used_links: int
 
@@ -50,24 +52,32 @@ class Digest:
             against = np.where(np.isnan(expected[places]), fitted[places], expected[places])
             return links.take(places).assign(expected=against)
 
-        def first(count: int, keys: selection.Keys) -> pd.DataFrame:
-            return rows(selection.least(keys, len(links), count))
+        def first(count: int, keys: selection.Keys) -> np.ndarray:
+            return selection.least(keys, len(links), count)
 
         def by_prediction(at: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             sizes = np.nan_to_num(-fitted[at])  # NaN where no prediction can be made
             return np.where(unobserved[at], sizes, np.nan), sizes
 
+        ranked = first(MOST_RANKED, lambda at: (p_values[at], expected[at] - observed[at]))
+        largest = first(
+            MOST_LARGEST, lambda at: (-np.maximum(observed[at], fitted[at]), p_values[at])
+        )
         used = observed > 0
+        ordinary = used & ~validated
+        dots = np.r_[
+            ranked[:ALWAYS_DOTS], largest[:ALWAYS_DOTS], selection.sample(ordinary, MOST_DOTS)
+        ]
         return Digest(
             analysis.summary,
             geography or Geography(),
             analysis.cost_curve,
             analysis.shape_curve,
             analysis.cost_profile,
-            first(MOST_RANKED, lambda at: (p_values[at], expected[at] - observed[at])),
-            first(MOST_LARGEST, lambda at: (-observed[at], p_values[at])),
-            first(MOST_PREDICTED, by_prediction) if unobserved.any() else rows(np.empty(0, int)),
-            rows(selection.sample(used & ~validated, MOST_DOTS)),
+            rows(ranked),
+            rows(largest),
+            rows(first(MOST_PREDICTED, by_prediction) if unobserved.any() else np.empty(0, int)),
+            rows(pd.unique(dots[ordinary[dots]])),
             rows(selection.sample(observed == 0, MOST_ZEROS)),
             int(np.count_nonzero(used)),
         )
@@ -105,15 +115,27 @@ class Digest:
         return float(flows.min() / 10**DECADES_BELOW)
 
     @property
+    def is_clipped(self) -> bool:
+        """Whether a link that is drawn expects less than `least_drawn`."""
+        drawn = self.dots, self.validated, self.zeros
+        return any((links["expected"] < self.least_drawn).any() for links in drawn)
+
+    @property
+    def profile_range(self) -> tuple[float, float]:
+        """Of the mean flows on a logarithmic axis, with room at its foot for those of 0."""
+        flows = self.cost_profile.drop(columns=["links", "cost"])
+        least = flows[flows > 0].min()
+        return min(least["observed"] / 10, least["beta_0"] / 2), flows.max(axis=None) * 1.5
+
+    @property
     def cost_title(self) -> str:
         metric, unit = shortened(self.geography.metric or "cost", 40), self.geography.unit
         return f"{metric} ({shortened(unit, 20)})" if unit and unit != metric else metric
 
     def names(self, links: pd.DataFrame) -> tuple[list[str], list[str]]:
         """Of the origins and of the destinations."""
-        return self.node_names("origin", links["origin"]), self.node_names(
-            "destination", links["destination"]
-        )
+        origins, destinations = (self.node_names(side, links[side]) for side in SIDES)
+        return origins, destinations
 
     def node_names(self, side: str, labels: pd.Series | pd.Index) -> list[str]:
         """A node with no name goes by its label, which also tells apart nodes of one name."""

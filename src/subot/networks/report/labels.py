@@ -4,7 +4,10 @@ import math
 import re
 from typing import Any
 
+from subot.networks.models.terms import COST, LN_COST, ZERO_COST
+
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
+SHAPES = {"linear": "exponential", "log": "power-law", "learnt": "learnt"}
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -44,12 +47,13 @@ def model_curves(summary: dict[str, Any]) -> dict[str, tuple[str, str, bool]]:
         "beta_0": ("costs ignored", GREY, False),
         "paper": ("the paper's model", ORANGE if is_gravity else BLUE, not is_gravity),
     }
-    is_plain = model["shape"] == "linear" and len(model["terms"]) == 1
+    has_covariates = any(term["name"] not in (COST, LN_COST, ZERO_COST) for term in model["terms"])
+    is_plain = model["shape"] == "linear" and not has_covariates
     if summary["fit"]["overlap_gravity"] is not None and not is_plain:
         curves["exponential"] = "exponential gravity", GREEN, False
     if is_gravity:
-        shape = {"linear": "exponential", "log": "power law", "learnt": "learnt"}[model["shape"]]
-        curves["gravity"] = f"gravity, {shape}", BLUE, True
+        name = "gravity + covariates" if has_covariates else f"{SHAPES[model['shape']]} gravity"
+        curves["gravity"] = name, BLUE, True
     return curves
 
 

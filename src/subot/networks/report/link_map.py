@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from subot.networks.report import labels
-from subot.networks.report.digest import Digest
+from subot.networks.report.digest import SIDES, Digest
 from subot.networks.report.labels import BLUE, GREEN, GREY, RED
 from subot.networks.report.plotting import (
     INK,
@@ -22,7 +22,6 @@ from subot.networks.report.projection import Globe, Plane
 
 MOST_LINKS, BOLD_LINKS = 60, 10
 MOST_HOVERED = 2_000  # nodes of a side
-SIDES = "origin", "destination"
 GAP = np.full((1, 2), np.nan)
 HALO = "1px 1px 2px white, -1px -1px 2px white, 1px -1px 2px white, -1px 1px 2px white"
 
@@ -54,7 +53,7 @@ def link_map(digest: Digest) -> go.Figure | None:
         *_links(digest, links, routes, (starts == ends).all(axis=1)),
         xaxis=axis | {"range": [low[0], high[0]]},
         yaxis=axis | {"range": [low[1], high[1]], "scaleanchor": "x"},
-        annotations=_names(digest, links, routes) + _grid_names(grid, low, high),
+        annotations=_names(digest, links, routes, low, high) + _grid_names(grid, low, high),
         showlegend=True,
         legend_itemsizing="constant",
         meta={"aspect": float((high - low)[1] / (high - low)[0])},
@@ -111,13 +110,13 @@ def _links(
         "color": colour,
         "symbol": np.where(in_place, "circle-open", "triangle-up"),
         "angle": np.array(angles),
-        "size": np.where(in_place, 15, np.where(np.arange(len(links)) < BOLD_LINKS, 10, 7)),
+        "size": np.where(in_place, 15, np.where(np.arange(len(links)) < BOLD_LINKS, 13, 9)),
     }
     x, y = np.transpose(heads)
     group, texts = {"legendgroup": "links"}, hovering(about_links(digest, links))
     return [
         _lines(
-            routes[BOLD_LINKS:], line=line | {"width": 1}, opacity=0.6, showlegend=False, **group
+            routes[BOLD_LINKS:], line=line | {"width": 1}, opacity=0.8, showlegend=False, **group
         ),
         _lines(routes[:BOLD_LINKS], line=line | {"width": 2.2}, name=name, **group),
         go.Scatter(x=x, y=y, mode="markers", marker=marker, showlegend=False, **group, **texts),
@@ -132,15 +131,26 @@ def _halfway(route: np.ndarray) -> tuple[np.ndarray, float]:
     return route[middle], float(np.degrees(np.arctan2(*steps[middle])))
 
 
-def _names(digest: Digest, links: pd.DataFrame, routes: list[np.ndarray]) -> list[dict[str, Any]]:
+def _names(
+    digest: Digest, links: pd.DataFrame, routes: list[np.ndarray], low: np.ndarray, high: np.ndarray
+) -> list[dict[str, Any]]:
     """Of the links' ends, by evidence. The page hides any that an earlier one would overlap."""
     names: dict[tuple[float, float], str] = {}
     for route, *ends in zip(routes, *digest.names(links), strict=True):
         for (x, y), name in zip(route[[0, -1]], ends, strict=True):
             names.setdefault((float(f"{x:.9g}"), float(f"{y:.9g}")), name)
     look = {"showarrow": False, "yshift": 10, "font": {"size": 11, "color": INK, "shadow": HALO}}
+    fifth = (high[0] - low[0]) / 5  # within which of an edge a name runs inward
     return [
-        {"x": x, "y": y, "text": plain(labels.shortened(name, 22))} | look
+        {"x": x, "y": y, "text": plain(labels.shortened(name, 22))}
+        | {
+            "xanchor": "left"
+            if x < low[0] + fifth
+            else "right"
+            if x > high[0] - fifth
+            else "center"
+        }
+        | look
         for (x, y), name in names.items()
     ]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from subot.networks.report.digest import Digest
+from subot.networks.report.digest import SIDES, Digest
 from subot.networks.report.labels import shortened
 
 LONGEST_NAME = 200
@@ -29,16 +29,21 @@ def link_rows(digest: Digest) -> dict[str, Any]:
     links = pd.concat([observed.take(order), digest.predicted])
     verdicts = np.select([links[k] for k in ("extrapolated", "predicted", "validated")], [3, 2, 1])
     columns: dict[str, Any] = {"verdict": verdicts.tolist()}
-    for side in "origin", "destination":
+    for side in SIDES:
         places, labels = links[side].factorize(use_na_sentinel=False)
         columns[side] = places.tolist()
         columns[f"{side}s"] = [
-            [shortened(name, LONGEST_NAME), shortened(label, LONGEST_NAME) * (str(label) != name)]
+            _node(name, str(label))
             for name, label in zip(digest.node_names(side, labels), labels, strict=True)
         ]
     for name in [name for name in DIGITS if name in links]:
         columns[name] = [_rounded(value, DIGITS[name]) for value in links[name].tolist()]
     return columns
+
+
+def _node(name: str, label: str) -> list[str]:
+    is_told = name == label or name.startswith(f"{label}: ")
+    return [shortened(name, LONGEST_NAME), "" if is_told else shortened(label, LONGEST_NAME)]
 
 
 def _rounded(value: float, digits: int) -> float | None:

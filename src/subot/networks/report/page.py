@@ -44,9 +44,14 @@ def _page(digest: Digest, inputs: Sequence[Mapping[str, Any]]) -> bytes:
         findings=findings[: len(findings) - len(warnings)],
         warnings=warnings,
         files=files,
-        charts={name: json.loads(chart.to_json()) for name, chart in figures.items() if chart},
+        loses_flow=any(note["flow_left_out"] for source in files for note in source["notes"]),
+        charts={
+            name: json.loads(chart.to_json())
+            for name, chart in figures.items()
+            if chart is not None
+        },
         rows=link_rows(digest),
-        mapped=len(mapped_links(digest)),
+        mapped=mapped_links(digest),
         bold=BOLD_LINKS,
         trusts_beta_interval=wording.trusts_beta_interval(summary),
         labels=labels,

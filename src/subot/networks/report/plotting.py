@@ -16,10 +16,11 @@ AXIS = {
     "gridcolor": RULE,
     "zeroline": False,
     "automargin": True,
+    "ticklabelstandoff": 4,
     "exponentformat": "power",
     "minexponent": 4,
     "separatethousands": True,
-    "title": {"standoff": 8, "font": {"size": 13}},
+    "title": {"standoff": 8},
 }
 
 

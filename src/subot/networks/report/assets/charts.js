@@ -37,7 +37,7 @@
   function fit(isPrinting) {
     document.body.classList.toggle("printing", isPrinting);
     for (const chart of document.querySelectorAll(".chart")) {
-      Plotly.relayout(chart, { width: null, height: null, autosize: true });
+      Plotly.relayout(chart, { width: null, height: null, autosize: true, "font.size": isPrinting ? 9 : 12 });
     }
   }
 

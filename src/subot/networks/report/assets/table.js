@@ -39,7 +39,7 @@
     if (key === "verdict") return [VERDICTS[value]];
     if (key.startsWith("p_")) return [value !== null && value < 1e-300 ? "< 1e-300" : number(value, 2)];
     if (key === "expected" && (links.predicted_low?.[row] ?? null) !== null) {
-      return [number(value), `${number(links.predicted_low[row])} to ${number(links.predicted_high[row] ?? Infinity)}`];
+      return [number(value), `(${number(links.predicted_low[row])} to ${number(links.predicted_high[row] ?? Infinity)})`];
     }
     return [number(value, key === "cost" ? 4 : 3)];
   }
@@ -55,16 +55,17 @@
     for (const row of rows.slice(start, start + PAGE)) {
       const line = add(body, "tr");
       line.classList.toggle("validated", KINDS.validated(row));
-      for (const { dataset: { key } } of headings) {
+      for (const { dataset: { key }, textContent: heading } of headings) {
         const cell = Object.assign(add(line, "td"), { className: key });
         const [text, small] = texts(key, row);
+        cell.dataset.heading = text && heading;
         add(cell, "bdi", text);
         if (small) add(cell, "small", " " + small);
       }
     }
     const end = Math.min(start + PAGE, rows.length);
     element("count").textContent = rows.length
-      ? `${number(start + 1)} to ${number(end)} of ${number(rows.length)}`
+      ? `Links ${number(start + 1)} to ${number(end)} of ${number(rows.length)}`
       : "No link in this table matches.";
     element("previous").disabled = start === 0;
     element("next").disabled = end === rows.length;
