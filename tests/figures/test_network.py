@@ -24,7 +24,7 @@ def test_every_kind_of_network_is_drawn_as_the_text_describes_it(kind):
     assert ("95% interval" in texts) == (kind == "paper")
     assert any("No link is validated" in text for text in texts) != links["validated"].any()
     zeros = (links["observed"] == 0).sum()
-    assert (f"no flow: {zeros} links" in texts) == (zeros > 0)
+    assert (f"no flow: {zeros} of {links['observed'].count()}" in texts) == (zeros > 0)
     if kind == "marked up":
         assert f"{MARKUP[2]} → {MARKUP[3]}" in texts
 

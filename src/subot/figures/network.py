@@ -117,7 +117,7 @@ def _draw_scatter(axes: Axes, digest: Digest) -> None:
             axes.plot(*at, ".", color=colour, ms=size, label=label, **look)
     axes.plot([low, high], [low, high], color="black", lw=0.7, label="as expected")
     axes.set_ylim(low, high)
-    zeros = f"no flow: {digest.zero_links:,} links"
+    zeros = f"no flow: {digest.zero_links:,} of {digest.observed_links:,}"
     if len(digest.zeros):
         strip = axes.inset_axes((0, -0.09, 1, 0.07), sharex=axes)
         ticks: dict[str, Any] = {"color": style.GREY, "ms": 5, "mew": 0.5, "label": zeros}
@@ -127,7 +127,7 @@ def _draw_scatter(axes: Axes, digest: Digest) -> None:
         axes.xaxis.set_visible(False)
         axes.spines["bottom"].set_visible(False)
     elif digest.zero_links:
-        axes.plot([], [], " ", label=f"{zeros}, not drawn")
+        axes.plot([], [], " ", label=f"{zeros},\nnot drawn")
     for axis in axes.xaxis, axes.yaxis:
         _thin_ticks(axis)
     style.legend_below(axes, borderaxespad=2.2 if len(digest.zeros) else 0.5, markerscale=1.5)

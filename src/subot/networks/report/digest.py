@@ -98,7 +98,7 @@ class Digest:
         if self.summary["links"]["validated"]:
             return self.validated
         above = self.ranked["observed"] > self.ranked["expected"] * (1 + 1e-6)  # not by rounding
-        return self.ranked[above][:MOST_CLOSEST]
+        return self.ranked[above & (self.ranked["p_value"] < 1)][:MOST_CLOSEST]
 
     @property
     def observed_links(self) -> int:

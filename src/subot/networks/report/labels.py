@@ -60,7 +60,7 @@ def model_curves(summary: dict[str, Any]) -> dict[str, tuple[str, str, bool]]:
 def standing_out(summary: dict[str, Any], shown: int) -> str:
     validated = summary["links"]["validated"]
     if not validated and not shown:
-        return "No link is validated, and none carries more than expected"
+        return "No link is validated, and none comes close"
     if not validated:
         closest = "This one comes" if shown == 1 else f"These {shown} come"
         return f"No link is validated. {closest} closest, and may well be chance"

@@ -159,6 +159,7 @@ def _grid_names(
     grid: list[tuple[str, np.ndarray]], low: np.ndarray, high: np.ndarray
 ) -> list[dict[str, Any]]:
     """Each where its line first comes into view."""
+    high = high - 0.04 * (high - low)  # room for the name
     seen = ((name, line[((line > low) & (line < high)).all(axis=1)]) for name, line in grid)
     look = {"showarrow": False, "xanchor": "left", "yanchor": "bottom"}
     return [

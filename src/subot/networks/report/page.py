@@ -32,7 +32,7 @@ def write_report(path: Path, digest: Digest, inputs: Sequence[Mapping[str, Any]]
 def _page(digest: Digest, inputs: Sequence[Mapping[str, Any]]) -> bytes:
     summary = digest.summary
     warnings = wording.warnings_of(summary)
-    size, answer, *findings = wording.paragraphs(summary)
+    size, answer, *findings = wording.paragraphs(summary, digest.geography.unit)
     figures = {draw.__name__: draw(digest) for draw in CHARTS}
     # A page is passed on, so it names the files but not the folders that they were in.
     files = [{**source, "file": PurePath(source["file"]).name} for source in inputs]
