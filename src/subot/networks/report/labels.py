@@ -14,7 +14,11 @@ UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\u
 def shortened(label: Any, longest: int) -> str:
     """On one line, and with no control character to reorder the text around it."""
     text = " ".join(UNPRINTABLE.sub(" ", str(label)).split())
-    return text if len(text) <= longest else text[: longest - 1].rstrip() + "…"
+    if len(text) <= longest:
+        return text
+    serial = re.search(r"\d\w{0,5}$", text)  # often all that tells two zones apart
+    end = "…" + (serial[0] if serial else "")
+    return text[: longest - len(end)].rstrip() + end
 
 
 def number(value: float) -> str:
