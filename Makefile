@@ -31,7 +31,7 @@ lint: .venv/installed-dev
 	$(BIN)/snakemake --lint
 
 benchmark: .venv/installed-dev
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(ROWS)
 
 calibration: .venv/installed
 	$(BIN)/python -m benchmarks.calibration

@@ -34,6 +34,8 @@ def test_the_request_and_the_device_go_together(tmp_path, profile, arguments, sm
     profile = "--profile", ROOT / "profiles" / profile
     output = Study(tmp_path, TWO_SIZES).run("fits", "-np", *profile, *arguments.split())
     assert planned_fits(output) == {12: small, 16: large}
+    # The smallest SLURM job, with its two Snakemake processes, was measured at up to 693 MB.
+    assert min(map(int, re.findall(r"mem_mb=(\d+).*\nShell command: .*fitting", output))) > 693
 
 
 def test_jobs_share_and_spread_over_this_machines_gpus(tmp_path):

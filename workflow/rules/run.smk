@@ -58,12 +58,15 @@ def plan():
 
 
 def rules_digest():
-    return digest([read_rules(file) for file in workflow.included])
-
-
-def read_rules(file):
-    with workflow.sourcecache.open(file) as rules_file:
-        return rules_file.read()
+    """Of this workflow's files, and not those of one that loads it."""
+    here = workflow.current_basedir
+    folder = os.path.commonprefix([here.join(name).get_path_or_uri(True) for name in "ab"])
+    texts = []
+    for file in workflow.included:
+        if file.get_path_or_uri(True).startswith(folder):
+            with workflow.sourcecache.open(file) as opened:
+                texts.append(opened.read())
+    return digest(texts)
 
 
 def hand_over():

@@ -1,5 +1,6 @@
 """`subot reproduce`: the paper's workflow, from any folder."""
 
+import sys
 from pathlib import Path
 
 import typer
@@ -15,6 +16,8 @@ def reproduce(context: typer.Context) -> None:
     `subot reproduce --cores all --configfile config/paper.yaml`. Add `--printshellcmds`
     for Snakemake's own output in place of the progress bar.
     """
+    if sys.platform == "win32":
+        sys.exit("error: the workflow needs Linux or macOS. On Windows, run it under WSL")
     root = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
     arguments = [_located(argument, root) for argument in context.args]
     from subot.cli.running.session import run

@@ -33,7 +33,7 @@ class Watcher:
         self.estimate: Estimate | None = None
         self.made: list[str] = []
         self.failures = 0
-        self.began = self.interrupted = False
+        self.interrupted = False
         self.log: str | None = None
         self._outputs: dict[int, list[str]] = {}
         self._lines = 0
@@ -49,8 +49,6 @@ class Watcher:
             self.estimate = Estimate(fields["work"], record.created)
             if self.console.is_interactive:
                 self._live.start()
-        elif event == LogEvent.WORKFLOW_STARTED:
-            self.began = True
         elif event == LogEvent.JOB_INFO and self.estimate:
             self.estimate.start(fields["jobid"], record.created)
             self._outputs[fields["jobid"]] = fields["output"]
@@ -60,14 +58,17 @@ class Watcher:
             self._print_a_line(self.estimate)
         elif event == LogEvent.JOB_ERROR:
             self._show_failure(fields)
-        elif message.startswith("Terminating processes on user request"):
-            self.interrupted = True
         elif message.startswith("Complete log(s): "):
             self.log = message.partition(": ")[2]
         elif message.startswith(("Creating conda", "Trying to restart", "Will exit after")) or (
             record.levelno >= logging.WARNING and not message.startswith(REPEATS)
         ):
             self.say(message)
+
+    def interrupt(self, *_: object) -> None:
+        """For Ctrl-C, which Snakemake catches and which also ends the running jobs."""
+        self.interrupted = True
+        raise KeyboardInterrupt
 
     def say(self, text: str) -> None:
         if text:
@@ -99,13 +100,13 @@ class Watcher:
     def _show_failure(self, job: dict[str, Any]) -> None:
         if self.estimate:
             self.estimate.drop(job["jobid"])
-        logs = [(path, _last_lines(path)) for path in job["log"]]
-        if self.interrupted or "died with <Signals.SIGINT" in str(job["rule_msg"]):
+        if self.interrupted:
             return
         self.failures += 1
         if self.failures > FAILURES_IN_FULL:
             return
         # On a cluster the job's own log comes first, and then the scheduler's.
+        logs = ((path, _last_lines(path)) for path in job["log"])
         path, lines = next((log for log in logs if log[1]), (None, []))
         self.say(f"A job of rule {job['rule_name']} failed. {job['rule_msg'] or ''}".rstrip())
         if path:

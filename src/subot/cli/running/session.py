@@ -1,6 +1,7 @@
 """Runs Snakemake in this process, behind a progress bar when it has jobs to run."""
 
 import io
+import signal
 import sys
 import time
 from argparse import ArgumentParser, Namespace
@@ -70,10 +71,12 @@ def _watch(parser: ArgumentParser, options: Namespace, results: Path) -> int:
     whole = whole and not (options.batch or options.allowed_rules or options.immediate_submit)
     if whole:
         options.report, options.report_after_run = results.absolute() / "report.html", True
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, watcher.interrupt)
     try:
         succeeded = cli.args_to_api(options, parser)
     except KeyboardInterrupt:
-        succeeded, watcher.interrupted = False, True
+        succeeded = False
     finally:
         watcher.close()
 
