@@ -63,6 +63,8 @@ def test_unused_penalties_swamp_neither_tiny_costs_nor_the_multipliers():
     fit = assigned(np.where(cost > 0, cost, 1e12))
     assert fit.mean_cost / right == pytest.approx(1, rel=1e-13)
     assert np.abs(fit.row_multipliers).max() < 1e-36
+    with pytest.warns(subot.ConvergenceWarning, match="a cheaper plan may exist"):
+        assigned(np.where(cost > 0, cost, 1e12), max_iter=1)
 
 
 def test_rounding_in_the_strengths_sends_nothing_over_a_penalty():

@@ -16,15 +16,16 @@ from subot.model.solution import Flows
 from subot.solver.exact.coarsening import coarsened
 from subot.solver.exact.pricing import Offers, Prices, best_offers, cost_range, links_between
 from subot.solver.exact.simplex import Simplex
+from subot.solver.exact.slack import with_slack
 
 KEPT_PER_NODE = 6  # links that stay on the list from one round to the next
 COARSE_PASSES = 20
 CLOSE_CALLS = 16  # times √(NM), which is about how many nodes the coarse potentials misplace
 FLOW_NOISE = 1e-14  # of the total: a smaller flow may come of rounding in the strengths
 NOISE_AT_NODE = 1e-11  # of the lighter end: such a flow is dropped only if it is under this too
-EPSILON = 2.0**-52
-MOST_SLACK = 1e-6  # of the smaller reduced costs among those that are more than rounding
 SAMPLED_LINKS = 512
+SWAMPED_POTENTIALS = 1e-3  # of their spread: a cap under this saves the digits of the multipliers
+SWAMPED_COSTS = 1e-12  # of the dearest cost, times the nodes: a cap under this saves the simplex's
 
 
 class Limits(NamedTuple):
@@ -42,7 +43,7 @@ class Transport:
 
     def __init__(self, costs: Costs, strengths: np.ndarray, limits: Limits) -> None:
         self.costs, self.strengths, self._limits = costs, strengths, limits
-        self.passes_left = limits.passes
+        self.passes_left, self._resolved = limits.passes, False
         row, col = np.random.default_rng(0).integers(costs.shape, size=(SAMPLED_LINKS, 2)).T
         sample = links_between(costs, row, costs.shape[0] + col)
         self._sample = sample.subset(sample.cost < np.inf)
@@ -50,7 +51,8 @@ class Transport:
     @property
     def optimal(self) -> bool:
         """The certificate: no link's reduced cost is negative, and it is zero where mass flows."""
-        return bool(self.offers.key.min() >= 0 and self.prices.tight(*self.flows.links).all())
+        none_negative = self._resolved and self.offers.key.min() >= 0
+        return bool(none_negative and self.prices.tight(*self.flows.links).all())
 
     def unplaced(self) -> np.ndarray:
         """The share of each node's strength that the plan lacks."""
@@ -63,7 +65,7 @@ class Transport:
     def make_optimal(self) -> None:
         """Solve, and again with the costs capped if dear, unused links have swamped the others."""
         lowest, ceiling = cost_range(self.costs)
-        for _ in range(self._limits.passes):
+        while self.passes_left:
             self._solve(ceiling)
             # A link above this costs more than any cycle through it can save.
             needed = max(float(np.abs(self.flows.links.cost).max(initial=0.0)), -lowest)
@@ -72,8 +74,9 @@ class Transport:
                 needed = float(offered.min(where=offered > 0, initial=ceiling))
             needed *= 4 * self.strengths.size
             spread = float(np.abs(self.prices.coarse).max()) / self.prices.scale
-            swamped = needed < max(1e-3 * spread, 1e-12 * self.strengths.size * ceiling)
-            if not (swamped and needed < ceiling / 2 and self.passes_left):
+            blur = max(SWAMPED_POTENTIALS * spread, SWAMPED_COSTS * self.strengths.size * ceiling)
+            self._resolved = needed >= min(blur, ceiling / 2)
+            if self._resolved:
                 return
             ceiling = needed
 
@@ -84,9 +87,8 @@ class Transport:
         self._limits.count_pass()
         listed = self._first_links(ceiling, scale)
         for _ in range(self.passes_left):
-            moved = self.simplex.improve(
-                listed._replace(cost=listed.cost.clip(max=1 / scale) * scale)
-            )
+            capped = listed._replace(cost=listed.cost.clip(max=1 / scale) * scale)
+            moved = self.simplex.improve(capped)
             self.flows = self._flows()
             self.prices = self._prices(scale, listed)
             self._limits.count_pass()
@@ -98,27 +100,17 @@ class Transport:
             listed = self._union(listed[:2], self.offers.ends())
 
     def _first_links(self, ceiling: float, scale: float) -> Links:
-        zeros = np.zeros(self.strengths.size)
-        coarse = coarsened(self.costs, self.strengths, scale)
-        if coarse is None:
-            return self._union(best_offers(self.costs, Prices(scale, zeros, zeros)).ends())
-        rough = Transport(coarse.costs, coarse.strengths, Limits(1.0, COARSE_PASSES))
-        rough._solve(ceiling)
-        if not coarse.ungrouped.size:
-            cheapest = best_offers(self.costs, Prices(scale, zeros, zeros)).ends()
-            return self._union(cheapest, coarse.links_within(*rough.flows.links[:2]))
-        # In a lopsided problem every pivot between hubs moves thousands of nodes. But the hubs'
-        # potentials are nearly known, so only the closest calls need more than their best link.
-        hubs, guess = coarse.members[coarse.ungrouped, 0], zeros.copy()
-        guess[hubs] = rough.prices.coarse[coarse.ungrouped] + rough.prices.fine[coarse.ungrouped]
-        key, partner = best_offers(self.costs, Prices(scale, guess, zeros))
-        key[hubs] = np.inf
-        regret = key - np.minimum(key[:, :1], np.finfo(float).max)
-        listed = min(
-            zeros.size + int(CLOSE_CALLS * math.sqrt(hubs.size * zeros.size)), key.size - 1
-        )
-        key[regret > np.partition(regret, listed, axis=None)[listed]] = np.inf
-        return self._union(Offers(key, partner).ends())
+        guess, zeros = np.zeros((2, self.strengths.size))
+        prices, ends = Prices(scale, guess, zeros), []
+        if coarse := coarsened(self.costs, self.strengths, scale):
+            rough = Transport(coarse.costs, coarse.strengths, Limits(1.0, COARSE_PASSES))
+            rough._solve(ceiling)
+            if coarse.ungrouped.size:
+                hubs = coarse.members[coarse.ungrouped, 0]
+                guess[hubs] = (rough.prices.coarse + rough.prices.fine)[coarse.ungrouped]
+                return self._union(_close_calls(best_offers(self.costs, prices), hubs).ends())
+            ends.append(coarse.links_within(*rough.flows.links[:2]))
+        return self._union(best_offers(self.costs, prices).ends(), *ends)
 
     def _union(self, *ends: tuple[np.ndarray, ...]) -> Links:
         """The allowed links among those with these ends, each once."""
@@ -135,23 +127,21 @@ class Transport:
         return Flows(links_between(self.costs, row[real], col[real]), flow[real])
 
     def _prices(self, scale: float, listed: Links) -> Prices:
-        """The potentials, with a slack for the rounding that costs gather round a cycle.
-
-        Costs that are equal on paper, as 0.1 + 0.2 and 0.3 are, should tie. But a few dear links
-        or a large constant must not make the other costs tie.
-        """
         coarse, fine, rounding = self.simplex.potentials()
-        prices, usual, mean = Prices(scale, coarse, fine), 0.0, 0.0
-        sizes = np.abs(self.flows.links.cost).clip(max=1 / scale) * scale
-        if sizes.any():
-            low, median = np.quantile(sizes[sizes > 0], [0.1, 0.5])
-            usual = min(median, 1e3 * low)  # also where most of the plan pays a penalty
-            mean = np.average(sizes, weights=self.flows.weights)
-        slack = 8 * EPSILON * math.sqrt(coarse.size) * min(usual, mean)
-        links = join_links(
-            [self._sample, listed.subset(slice(0, None, 1 + listed.row.size // SAMPLED_LINKS))]
-        )
-        gaps = np.abs(prices.reduced(*links)).clip(max=1.0)
-        gaps = np.sort(gaps[gaps > 32 * EPSILON * (scale * np.abs(links.cost) + usual)])
-        most = MOST_SLACK * gaps[gaps.size // 10] if gaps.size else 1.0
-        return prices._replace(slack=float(slack + rounding), most_slack=float(most + rounding))
+        some_listed = listed.subset(slice(0, None, 1 + listed.row.size // SAMPLED_LINKS))
+        sample = join_links([self._sample, some_listed])
+        return with_slack(Prices(scale, coarse, fine), rounding, self.flows, sample)
+
+
+def _close_calls(offers: Offers, hubs: np.ndarray) -> Offers:
+    """Each node's best offer from a hub, and the others that come closest to their node's best.
+
+    In a lopsided problem a pivot between hubs moves thousands of nodes. But the hubs' potentials
+    are nearly known, so few pivots are needed if only these links are listed.
+    """
+    key, nodes = offers.key.copy(), len(offers.key)
+    key[hubs] = np.inf
+    regret = key - np.minimum(key[:, :1], np.finfo(float).max)
+    count = min(nodes + int(CLOSE_CALLS * math.sqrt(hubs.size * nodes)), key.size - 1)
+    key[regret > np.partition(regret, count, axis=None)[count]] = np.inf
+    return offers._replace(key=key)
