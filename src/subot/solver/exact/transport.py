@@ -87,8 +87,7 @@ class Transport:
         self._limits.count_pass()
         listed = self._first_links(ceiling, scale)
         for _ in range(self.passes_left):
-            capped = listed._replace(cost=listed.cost.clip(max=1 / scale) * scale)
-            moved = self.simplex.improve(capped)
+            moved = self._improve(listed, scale)
             self.flows = self._flows()
             self.prices = self._prices(scale, listed)
             self._limits.count_pass()
@@ -99,6 +98,9 @@ class Transport:
             listed = listed.subset(np.argpartition(self.prices.reduced(*listed), kept)[: kept + 1])
             listed = self._union(listed[:2], self.offers.ends())
 
+    def _improve(self, links: Links, scale: float) -> bool:
+        return self.simplex.improve(links._replace(cost=links.cost.clip(max=1 / scale) * scale))
+
     def _first_links(self, ceiling: float, scale: float) -> Links:
         guess, zeros = np.zeros((2, self.strengths.size))
         prices, ends = Prices(scale, guess, zeros), []
@@ -108,7 +110,10 @@ class Transport:
             if coarse.ungrouped.size:
                 hubs = coarse.members[coarse.ungrouped, 0]
                 guess[hubs] = (rough.prices.coarse + rough.prices.fine)[coarse.ungrouped]
-                return self._union(_close_calls(best_offers(self.costs, prices), hubs).ends())
+                offers = _close_calls(best_offers(self.costs, prices), hubs)
+                best = Offers(offers.key[:, :1], offers.partner[:, :1])
+                self._improve(self._union(best.ends()), scale)
+                return self._union(offers.ends())
             ends.append(coarse.links_within(*rough.flows.links[:2]))
         return self._union(best_offers(self.costs, prices).ends(), *ends)
 
