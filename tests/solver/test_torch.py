@@ -108,7 +108,10 @@ def test_every_cut_into_pieces_gives_the_dense_answer(rows, cols, groups, piece,
 @pytest.mark.skipif(not shutil.which("g++"), reason="torch.compile needs a C++ compiler")
 def test_the_fused_kernels_give_the_dense_answer(fused_at_once):
     recipe = recipe_of(150, "uniform").among(np.arange(150), np.arange(101))
-    check_passes(RemadeCosts(recipe), matrix_of(recipe), groups=2)
+    check_passes(RemadeCosts(recipe, storable=True), matrix_of(recipe), groups=2)
+    data = map(torch.from_numpy, (recipe.row_data, recipe.col_data))
+    made = pass_torch.COMPILER.run(torch_kernels.costs_of, recipe.formula, *data)
+    np.testing.assert_array_equal(made, matrix_of(recipe))
     assert pass_torch.COMPILER.works
 
 

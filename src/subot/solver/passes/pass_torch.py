@@ -61,20 +61,21 @@ class TorchPasses:
         groups = np.concatenate((grouping.group[lines[::BAND]], grouping.group[self._rows :]))
         band_group, col_group = self._send(groups.astype(np.int64)).tensor_split([-self._cols])
         by_group, couplings = self._zeros((2, grouping.shape[0], self._cols), grouping.shape)
-        row_sums, places, marks, first_places = [], [], [], []
+        row_sums, places, marks, first_places, count = [], [], [], [], 0
         for span, piece in self._pieces(point, limits, lines, self._begin_pass()):
             by_row, by_band, marked = self._run(kernels.survey, piece, self._bits)
             row_sums.append(by_row)
             for sums, part in zip(by_group, by_band, strict=True):
                 sums.index_add_(0, band_group[span.start // BAND : span.stop // BAND], part)
             places.append(marked.view(-1).nonzero().view(-1))
-            if sum(map(len, places)) > capacity:
+            if (count := count + len(places[-1])) > capacity:
                 return None
             marks.append(marked.take(places[-1]))
             first_places.append(span.start // BAND * self._cols)
         couplings.index_add_(1, col_group, by_group[1])
+        row_mass, row_stiffness = zip(*row_sums, strict=True)
         by_line, by_col, coupling, place, mark = _fetch(
-            sum(zip(*row_sums, strict=True), ()), [by_group.sum(1)], [couplings], places, marks
+            row_mass + row_stiffness, [by_group.sum(1)], [couplings], places, marks
         )
         place += np.repeat(first_places, list(map(len, places)))
         near = self._list_near(lines, place.astype(np.int64), mark.astype(np.uint8))
@@ -105,7 +106,7 @@ class TorchPasses:
         of_each_row, of_each_col = [], None
         links = max(self._begin_pass(), FUSED_PIECE_ON_CPU)  # short columns are slow to search
         for span, piece in self._pieces(point, label, rows, links):
-            rates = self._run(kernels.crossing_rates, piece)
+            rates = kernels.crossing_rates(piece)  # too rare to be worth compiling
             of_each_row.append(_least(rates, length))
             least, within = _least(rates.T, length)
             of_each_col = _merge(of_each_col, (least, within + span.start), length)
