@@ -6,7 +6,8 @@ costs from the host, so they are true even where the device rounds a formula oth
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,38 @@ def open_device(name: str) -> torch.device:
     return device
 
 
+class Results:
+    """Gathers the results of a pass's pieces by name, to fetch them in few transfers.
+
+    A small array kept for every piece would break up a CPU's heap, until it outgrew the matrix.
+    """
+
+    MOST_HELD = 8
+
+    def __init__(self) -> None:
+        self._held: list[tuple[str, Tensor]] = []
+        self._fetched: dict[str, bytearray] = defaultdict(bytearray)
+
+    def add(self, **tensors: Tensor) -> None:
+        if len(self._held) >= self.MOST_HELD:
+            self._transfer()
+        self._held += tensors.items()
+
+    def fetch(self, **last: Tensor) -> dict[str, np.ndarray]:
+        """All that was added under each name, as one flat float64 array."""
+        self.add(**last)
+        self._transfer()
+        return {name: np.frombuffer(values) for name, values in self._fetched.items()}
+
+    def _transfer(self) -> None:
+        names, tensors = zip(*self._held, strict=True)
+        joined = torch.cat([tensor.reshape(-1) for tensor in tensors]).cpu().numpy()
+        ends = np.cumsum([tensor.numel() for tensor in tensors])
+        for name, part in zip(names, np.split(joined, ends[:-1]), strict=True):
+            self._fetched[name] += part.tobytes()
+        self._held = []
+
+
 class TorchPasses:
     """A pass lists the rows that it reads as *lines*, and fills bands up with `IDLE` ones."""
 
@@ -61,41 +94,40 @@ class TorchPasses:
         groups = np.concatenate((grouping.group[lines[::BAND]], grouping.group[self._rows :]))
         band_group, col_group = self._send(groups.astype(np.int64)).tensor_split([-self._cols])
         by_group, couplings = self._zeros((2, grouping.shape[0], self._cols), grouping.shape)
-        row_sums, places, marks, first_places, count = [], [], [], [], 0
+        results, first_places, counts = Results(), [], []
         for span, piece in self._pieces(point, limits, lines, self._begin_pass()):
-            by_row, by_band, marked = self._run(kernels.survey, piece, self._bits)
-            row_sums.append(by_row)
+            (mass, stiffness), by_band, marks = self._run(kernels.survey, piece, self._bits)
             for sums, part in zip(by_group, by_band, strict=True):
                 sums.index_add_(0, band_group[span.start // BAND : span.stop // BAND], part)
-            places.append(marked.view(-1).nonzero().view(-1))
-            if (count := count + len(places[-1])) > capacity:
-                return None
-            marks.append(marked.take(places[-1]))
+            places = marks.view(-1).nonzero().view(-1)
             first_places.append(span.start // BAND * self._cols)
+            counts.append(len(places))
+            if sum(counts) > capacity:
+                return None
+            results.add(mass=mass, stiffness=stiffness, places=places, marks=marks.take(places))
         couplings.index_add_(1, col_group, by_group[1])
-        row_mass, row_stiffness = zip(*row_sums, strict=True)
-        by_line, by_col, coupling, place, mark = _fetch(
-            row_mass + row_stiffness, [by_group.sum(1)], [couplings], places, marks
+        found = results.fetch(by_col=by_group.sum(1), coupling=couplings)
+        near = self._list_near(
+            lines, found["places"] + np.repeat(first_places, counts), found["marks"]
         )
-        place += np.repeat(first_places, list(map(len, places)))
-        near = self._list_near(lines, place.astype(np.int64), mark.astype(np.uint8))
         if near.row.size > capacity:
             return None
-        by_node = by_line.reshape(2, -1).take(line_of_row, axis=1), by_col.reshape(2, -1)
-        mass, stiffness = np.hstack(by_node)
-        return Survey(near, mass, stiffness, coupling.reshape(grouping.shape), grouping.group)
+        by_row = found["mass"][line_of_row], found["stiffness"][line_of_row]
+        far_mass, far_stiffness = np.hstack((by_row, found["by_col"].reshape(2, -1)))
+        coupling = found["coupling"].reshape(grouping.shape)
+        return Survey(near, far_mass, far_stiffness, coupling, grouping.group)
 
     def weigh(self, point: Point) -> np.ndarray:
-        row_mass, (col_mass,) = [], self._zeros((self._cols,))
+        results, (col_mass,) = Results(), self._zeros((self._cols,))
         pieces = self._pieces(point, point.fine, self._in_order, self._begin_pass())
         if isinstance(self._costs, RemadeCosts):
             pieces = self._with_true_near_costs(pieces)
         for _, piece in pieces:
             by_row, by_band = self._run(kernels.weigh, piece)
-            row_mass.append(by_row)
+            results.add(by_row=by_row)
             col_mass += by_band.sum(0)
-        by_line, by_col = _fetch(row_mass, [col_mass])
-        return np.concatenate((by_line[: self._rows], by_col))
+        found = results.fetch(by_col=col_mass)
+        return np.concatenate((found["by_row"][: self._rows], found["by_col"]))
 
     def select(
         self, point: Point, length: int, label: np.ndarray, rows: np.ndarray, bar: float
@@ -103,17 +135,21 @@ class TorchPasses:
         shortlist = Shortlist.empty(label.size, length)
         if not rows.size:
             return shortlist
-        of_each_row, of_each_col = [], None
+        results, of_each_col = Results(), None
         links = max(self._begin_pass(), FUSED_PIECE_ON_CPU)  # short columns are slow to search
         for span, piece in self._pieces(point, label, rows, links):
             rates = kernels.crossing_rates(piece)  # too rare to be worth compiling
-            of_each_row.append(_least(rates, length))
+            least, within = _least(rates, length)
+            results.add(row_rates=least, row_places=within)
             least, within = _least(rates.T, length)
             of_each_col = _merge(of_each_col, (least, within + span.start), length)
         assert of_each_col is not None
-        found = _fetch(*zip(*of_each_row, strict=True), *([half] for half in of_each_col))
+        found = results.fetch(col_rates=of_each_col[0], col_places=of_each_col[1])
         cols = np.arange(self._rows, label.size)
-        for nodes, others, rate, place in (rows, cols, *found[:2]), (cols, rows, *found[2:]):
+        for nodes, others, rate, place in (
+            (rows, cols, found["row_rates"], found["row_places"]),
+            (cols, rows, found["col_rates"], found["col_places"]),
+        ):
             filled = np.flatnonzero(rate < bar)
             node, slot = np.divmod(filled, rate.size // nodes.size)
             node, partner = nodes[node], others[place[filled].astype(np.int64)]
@@ -124,9 +160,9 @@ class TorchPasses:
 
     def _list_near(self, lines: np.ndarray, places: np.ndarray, marks: np.ndarray) -> Links:
         """The links whose bits are set in `marks`, found at these places of the bands' matrix."""
-        bits = np.unpackbits(marks, bitorder="little").view(bool)
+        bits = np.unpackbits(marks.astype(np.uint8), bitorder="little").view(bool)
         which, bit = np.divmod(np.flatnonzero(bits), BAND)
-        band, col = np.divmod(places[which], self._cols)
+        band, col = np.divmod(places[which].astype(np.int64), self._cols)
         row = lines[BAND * band + bit]
         cost = self._costs.of_links(row, col)
         self._near = row * self._cols + col, cost
@@ -216,13 +252,6 @@ def _in_bands(grouping: Grouping) -> tuple[np.ndarray, np.ndarray]:
     lines = np.full(group.size + spare.sum(), IDLE)
     lines[line_of_row] = np.arange(group.size)
     return lines, line_of_row
-
-
-def _fetch(*lists: Sequence[Tensor]) -> list[np.ndarray]:
-    """Each list of tensors as one flat float64 array. All come over in a single transfer."""
-    joined = torch.cat([tensor.reshape(-1) for tensors in lists for tensor in tensors])
-    sizes = [sum(tensor.numel() for tensor in tensors) for tensors in lists]
-    return np.split(joined.cpu().numpy(), np.cumsum(sizes)[:-1])
 
 
 def _least(rates: Tensor, length: int) -> tuple[Tensor, Tensor]:
