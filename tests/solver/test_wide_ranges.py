@@ -26,6 +26,10 @@ def test_every_case_is_right_or_loud():
     assert endings["not converged"] <= 0.02 * QUICK
 
 
+def test_a_trial_step_past_float64_leaks_no_numpy_warning():
+    assert wide_ranges.outcome(wide_ranges.case(15316)) in ("right", "not converged")
+
+
 def test_optima_agree_with_linprog():
     cases = (wide_ranges.case(seed) for seed in range(QUICK))
     tame = [

@@ -88,7 +88,9 @@ class Fitter:
                 Limits(tol, max_iter, self._meter.count),
             )
         else:
-            solutions = [solver.solve(beta_hat, tol, max_iter) for solver in self.solvers]
+            # At the edge of float64 a trial step may overflow. The certificate judges the outcome.
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                solutions = [solver.solve(beta_hat, tol, max_iter) for solver in self.solvers]
             parts = tuple(zip(problem.blocks, solutions, strict=True))
             potentials, settled, optimal = None, NO_FLOWS, True
         fit = Fit(beta, beta_hat, True, problem, parts, potentials, settled)
