@@ -3,13 +3,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import COSTS, STRENGTHS, margin_error, plain_newton, problem, tree_share
+from scipy.spatial.distance import cdist
 
 import subot
 from subot.model.costs import StoredCosts
 from subot.model.point import Point
+from subot.solver.exact.feasibility import pose
 from subot.solver.newton.descent import descend
 from subot.solver.newton.elimination import factorise, factorise_forest, solve_in_place
+from subot.solver.newton.path import Path
 from subot.solver.newton.small_problem import SmallProblem
+from subot.solver.newton.snapshot import restore
+from subot.solver.passes.devices import pass_maker
 from subot.solver.passes.groups import Grouper
 from subot.solver.passes.pass_numba import NumbaPasses
 from subot.solver.passes.scanner import Scanner
@@ -46,8 +51,35 @@ def test_a_sweep_in_any_order_equals_single_fits():
         )
 
 
+def _clustered(rng, size):
+    return rng.normal(rng.random((8, 2))[rng.integers(8, size=(2, size))], 1e-3)
+
+
+@pytest.mark.parametrize("points", [lambda rng, size: rng.random((2, size, 1)), _clustered])
+def test_a_line_and_tight_clusters_take_few_passes(points):
+    cost, ones = cdist(*points(np.random.default_rng(0), 700)), np.ones(700)
+    fit = subot.fit(cost, ones, ones, beta_hat=1e4, max_iter=200)
+    assert margin_error(fit.weights, ones, ones) < 1.01e-9
+
+
+@pytest.mark.parametrize("max_iter", [1, 3, 10])
+def test_a_fit_cut_short_has_positive_weights_and_tells_its_true_error(max_iter):
+    case = problem(530, 520)
+    with pytest.warns(subot.ConvergenceWarning):
+        fit = subot.fit(*case, beta_hat=1e3, max_iter=max_iter)
+    assert fit.weights.min() > 0
+    assert fit.error == pytest.approx(margin_error(fit.weights, *case[1:]), abs=1e-12)
+
+
+def test_a_state_saved_in_another_layout_is_left_out():
+    (block,) = pose(*problem(40)).blocks
+    path = Path(block, pass_maker(None, 1))
+    restore(path, [np.array(4), np.array(1.0), np.array(False)])
+    assert path.solve(5.0, 1e-9, 100).mass == pytest.approx(block.strengths, rel=1e-9)
+
+
 def test_threads_change_no_bit():
-    one, two = (subot.fit(*problem(800), beta_hat=9, threads=threads) for threads in (1, 2))
+    one, two = (subot.fit(*problem(1100), beta_hat=9, threads=threads) for threads in (1, 2))
     np.testing.assert_array_equal(one.row_multipliers, two.row_multipliers)
 
 

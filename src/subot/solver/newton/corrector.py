@@ -54,7 +54,7 @@ def correct(
             else:
                 step = mixer.mix(step, scan.survey.far_stiffness)
             point = point.moved(step)
-        if scan is surveyed and (passes == 1 or scanner.is_loose(scan)):
+        if scan is surveyed and scanner.is_loose(scan):
             scanner.tighten(scan.listed, point)
         if finished:
             break

@@ -14,7 +14,7 @@ from subot.solver.newton.corrector import correct
 from subot.solver.newton.descent import descend
 from subot.solver.newton.preconditioner import TREE
 from subot.solver.newton.predictor import MOST_POINTS, Extrapolation, Solved
-from subot.solver.newton.small_problem import SmallProblem
+from subot.solver.newton.small_problem import GROUNDS, SmallProblem
 from subot.solver.passes.devices import PassMaker
 from subot.solver.passes.groups import Grouper
 from subot.solver.passes.scanner import Scan, Scanner
@@ -126,7 +126,9 @@ class Path:
             if lost and may_retry and passes:
                 self.progress.stride /= 2
                 return
-            scan = self._persist(scan or self.scanner.scan_feasible(known.scaled(start.beta)), tol)
+            if scan is None:
+                scan = self.scanner.scan_feasible(self.scanner.lifted(known.scaled(start.beta)))
+            scan = self._persist(scan, tol)
         self._accept(scan, passes)
 
     def _correct(self, start: Point, known: Point, tol: float) -> tuple[Scan | None, int]:
@@ -141,6 +143,8 @@ class Path:
         while best.error > max(tol, ROUNDING) and self._budget > 0 and idle < MOST_IDLE:
             self.scanner.wants_fine_groups, before = True, best.error
             self.scanner.regroup(scan.listed, scan.point)
+            self.small.ground = GROUNDS[idle > 0]
+            self.small.forget_factor()
             most, goal = min(MOST_PASSES, self._budget), max(tol, min(CLOSE, before / 10))
             scan, passes = descend(self.scanner, self.small, scan, goal, most)
             self._budget -= passes
@@ -152,6 +156,7 @@ class Path:
             still_far = passes == most and best.error > CLOSE
             idle += not (widened or still_far or best.error < 0.5 * before)
         self.scanner.narrow()
+        self.small.ground = GROUNDS[0]
         return best
 
     @property

@@ -17,9 +17,10 @@ from subot.solver.passes.interface import Survey, largest_share
 MOST_STEPS = 30
 FAR_MODEL_ERROR = 0.01  # solving closer than this share of the far links' change gains nothing
 STEEP = 0.3  # a link keeps at least this share of its rate, or weight, in one step
-STALE = 0.002  # links a node that may change threefold before the factor is made anew
 SLOW_ITERATIONS = 30  # past this the factor is stale or, if fresh, of too poor a kind
 MOST_ITERATIONS = 200
+# Times s². The second stops the chase of rounding across cuts too weak to matter.
+GROUNDS = 1e-22, 1e-18
 
 
 class SmallProblem:
@@ -27,6 +28,7 @@ class SmallProblem:
         self.strengths, self.rows = strengths, rows
         self._factor: Factor | None = None
         self.preconditioner = TREE
+        self.ground = GROUNDS[0]
 
     def forget_factor(self) -> None:
         self._factor = None
@@ -50,7 +52,7 @@ class SmallProblem:
         rates, working, weights = rates.copy(), start.copy(), 1 / start
         step, far_change = np.zeros((2, strengths.size))
         # A tiny diagonal keeps rounding errors from moving the softest modes.
-        ground = 1e-13 * far.stiffness + 1e-22 * strengths**2
+        ground = 1e-13 * far.stiffness + self.ground * strengths**2
         far_excess, goal = survey.far_mass - strengths, 0.5 * tol
         for steps in range(most_steps):
             excess = far_excess - far_change
@@ -66,10 +68,7 @@ class SmallProblem:
             # Far from the solution, a rough step is as good as an exact one.
             accuracy = max(0.5 * goal, min(miss, 1) * (0.001 if settled and miss < 0.05 else 0.02))
             change = self._newton_step(near, stiffness, far, ground, excess, accuracy)
-            if (
-                _take_step(near.row, near.col, change, rates, working, weights)
-                > STALE * strengths.size
-            ):
+            if _take_step(near.row, near.col, change, rates, working, weights):
                 self.forget_factor()
             step += change
             far_product(*far[:4], step, far_change)
@@ -133,8 +132,8 @@ def _take_step(
     rates: np.ndarray,
     working: np.ndarray,
     weights: np.ndarray,
-) -> int:
-    """Update r, z and w in place. Return how many z have changed threefold.
+) -> bool:
+    """Update r, z and w in place. Return whether any z has changed threefold.
 
     Where z or w would fall by too much, the other has risen, and sets it through wz = 1.
     """
@@ -149,4 +148,4 @@ def _take_step(
         new_z = inverse if z_falls else r
         working[link], weights[link] = new_z, inverse if w_falls & ~z_falls else new_w
         jumps += (new_z > 3 * z) | (3 * new_z < z)
-    return jumps
+    return jumps > 0

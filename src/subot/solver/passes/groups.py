@@ -36,7 +36,7 @@ class Grouping(NamedTuple):
 class Grouper:
     def __init__(self, costs: Costs, strengths: np.ndarray) -> None:
         rows, cols = costs.shape
-        self._rows = rows
+        self.costs, self._rows = costs, rows
         self.sampled_cols = _spread(cols)
         self.sample = costs.columns(self.sampled_cols)
         sides = (self.sample, strengths[:rows]), (costs.take(_spread(rows)).T, strengths[rows:])
@@ -54,7 +54,6 @@ class Grouper:
         """
         label = single_nodes(sum(side.shape[1] for side in self._features))
         tree = grow_forest(links.row, links.col, rates, np.full(label.size, np.inf), label)
-        tree = tree[np.argsort(rates[tree])]
         least = max(LEAST_CLUSTER, label.size // (4 * FINE_GROUPS))
         cluster = _clusters(links.row[tree], links.col[tree], label.size, least)
         sides = cluster[: self._rows], cluster[self._rows :]

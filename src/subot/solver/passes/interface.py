@@ -59,11 +59,11 @@ class Passes(Protocol):
 @kernel
 def largest_share(values: np.ndarray, strengths: np.ndarray) -> float:
     """max |value| / strength over the nodes. NaN counts as infinite."""
-    largest = 0.0
+    largest = 0  # as integers, such floats keep their order, and their maximum vectorises
     for node in range(values.size):
-        if not abs(values[node]) <= largest * strengths[node]:
-            largest = np.inf if np.isnan(values[node]) else abs(values[node]) / strengths[node]
-    return largest
+        largest = max(largest, np.float64(abs(values[node] / strengths[node])).view(np.int64))
+    share = np.int64(largest).view(np.float64)
+    return np.inf if np.isnan(share) else share
 
 
 def near_mass(near: Links, rates: np.ndarray, nodes: int) -> np.ndarray:

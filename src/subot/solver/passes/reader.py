@@ -10,10 +10,9 @@ from subot.solver.passes.crew import Crew
 from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey
 from subot.solver.passes.select_kernels import merge_shortlists, select_slab
-from subot.solver.passes.sum_kernels import survey_slab, weigh_slab
+from subot.solver.passes.sum_kernels import GREATEST_RATE, survey_slab, weigh_slab
 
-MOST_BANDS, LINKS_PER_BAND = 16, 2**17
-LINKS_PER_THREAD = 2**18  # with fewer, waking a thread costs more than it saves
+MOST_BANDS, LINKS_PER_BAND = 16, 2**19  # with fewer links, waking a thread costs more than it saves
 
 
 class Reader:
@@ -27,9 +26,10 @@ class Reader:
         self._rows, self._cols = shape
         links = self._rows * self._cols
         bands = max(1, min(MOST_BANDS, links // LINKS_PER_BAND, self._rows // 8))
-        self._threads = max(1, min(threads, bands, links // LINKS_PER_THREAD))
+        self._threads = min(threads, bands)
         self._crew = Crew(self._threads)
-        self._bands = np.array_split(np.arange(self._rows), bands)
+        self._starts = np.arange(bands) * self._rows // bands
+        self._bands = np.split(np.arange(self._rows), self._starts[1:])
         # Kept between passes, since fresh pages are slow to touch.
         self._col_sums = np.empty((bands, 2, self._cols))
         self._near = [_room_for(0)] * self._threads
@@ -68,11 +68,13 @@ class Reader:
         if len(self._bands) == 1:
             return [grouping.rows]
         group = grouping.group[grouping.rows]
-        starts = np.searchsorted(group, group[[band[0] for band in self._bands]]).tolist()
+        starts = np.searchsorted(group, group[self._starts]).tolist()
         edges = sorted({*starts, self._rows})
         return [grouping.rows[start:stop] for start, stop in pairwise(edges)]
 
-    def weigh(self, costs: Costs, point: Point) -> np.ndarray:
+    def weigh(self, costs: Costs, point: Point, finite: bool = False) -> np.ndarray:
+        """It is faster if the costs are known to be `finite`."""
+        cap = None if finite else GREATEST_RATE
         row_mass, col_mass = np.zeros(self._rows), self._col_sums[:, 0]
         col_mass[:] = 0.0
         free = iter(range(len(self._bands)))
@@ -80,7 +82,7 @@ class Reader:
         def weigh_share(_thread: int) -> None:
             for band in free:
                 for slab in costs.slabs(self._bands[band]):
-                    weigh_slab(*slab, *point, row_mass, self._col_sums[band, 0])
+                    weigh_slab(*slab, *point, row_mass, self._col_sums[band, 0], cap)
 
         self._crew.run(weigh_share)
         return np.concatenate((row_mass, col_mass.sum(axis=0)))

@@ -9,10 +9,12 @@ rate r then add up to at most r + 2D in size.
 
 import numpy as np
 
-from subot.model.costs import Costs, StoredCosts, row_chunks
+from subot.jit import kernel
+from subot.model.costs import Costs, StoredCosts, read_only, row_chunks
 from subot.model.point import Links, Point
+from subot.solver.passes.arithmetic import multiply_add
 from subot.solver.passes.groups import Grouping
-from subot.solver.passes.interface import Shortlist, Survey, near_mass
+from subot.solver.passes.interface import Shortlist, Survey
 from subot.solver.passes.reader import Reader
 
 ROUNDING = 2.0**-24  # float32's greatest relative error
@@ -26,12 +28,14 @@ class RoughPasses:
         self._exact, self._reader, self._rows = costs, reader, costs.shape[0]
         matrix = np.empty(costs.shape, np.float32)
         self._least_cost = self._greatest_cost = 0.0
+        self._finite = True
         for rows in row_chunks(costs.shape):
             part = matrix[rows]
             with np.errstate(over="ignore"):
                 part[:] = exact = costs.take(rows)
             greatest = float(part.max())
             if greatest == np.inf:
+                self._finite = False
                 greatest = float(exact.max(where=exact < np.inf, initial=0.0))
             self._least_cost = min(self._least_cost, float(part.min()))
             self._greatest_cost = max(self._greatest_cost, greatest)
@@ -53,7 +57,7 @@ class RoughPasses:
         if survey is None:
             return None
         near = survey.near
-        near.cost[:] = self._exact.of_links(near.row, near.col - self._rows)
+        near.cost[:] = self._exact_costs(near)
         return survey
 
     def doubt_of_survey(self, survey: Survey, depth: float) -> np.ndarray:
@@ -65,9 +69,10 @@ class RoughPasses:
 
     def far_mass(self, point: Point, near: Links) -> np.ndarray:
         """Σ w at each node over all links but the `near` ones. Only the costs are rounded."""
-        rounded = near._replace(cost=near.cost.astype(np.float32).astype(np.float64))
-        mass = self._reader.weigh(self._copy, self._centred(point))
-        return mass - near_mass(near, point.rates(rounded), mass.size)
+        point = self._centred(point)
+        mass = self._reader.weigh(self._copy, point, self._finite)
+        _take_out(point.beta, point.coarse, *near, mass)
+        return mass
 
     @staticmethod
     def doubt_of_far_mass(mass: np.ndarray, stiffness: np.ndarray, depth: float) -> np.ndarray:
@@ -81,9 +86,13 @@ class RoughPasses:
         found = self._reader.select(self._copy, self._narrowed(point), length, label, rows, bar)
         links = found.links()
         filled = np.flatnonzero(links.cost < np.inf)
-        exact = self._exact.of_links(links.row[filled], links.col[filled] - self._rows)
-        found.cost.flat[filled] = exact
+        found.cost.flat[filled] = self._exact_costs(links.subset(filled))
         return found
+
+    def _exact_costs(self, links: Links) -> np.ndarray:
+        if isinstance(self._exact, StoredCosts):
+            return _entries(read_only(self._exact.matrix), links.row, links.col)
+        return self._exact.of_links(links.row, links.col - self._rows)
 
     def _centred(self, point: Point) -> Point:
         """Without fine parts, in the gauge that leaves least to cancel: min t = min θ."""
@@ -98,3 +107,29 @@ class RoughPasses:
         beta = np.float32(max(point.beta, LEAST_BETA))
         whole = self._centred(point).coarse.astype(np.float32)
         return Point(beta, whole, whole)  # type: ignore[arg-type]
+
+
+@kernel
+def _take_out(
+    beta: float,
+    multipliers: np.ndarray,
+    row: np.ndarray,
+    col: np.ndarray,
+    cost: np.ndarray,
+    mass: np.ndarray,
+) -> None:
+    """Subtract the links' weights, with the very rates that the pass had for them."""
+    for link in range(cost.size):
+        i, j, rounded = row[link], col[link], np.float64(np.float32(cost[link]))
+        weight = 1 / multiply_add(beta, rounded, multipliers[i] + multipliers[j])
+        mass[i] -= weight
+        mass[j] -= weight
+
+
+@kernel
+def _entries(matrix: np.ndarray, row: np.ndarray, col: np.ndarray) -> np.ndarray:
+    """A tight loop waits for many cache misses at once, which numpy's indexing does not."""
+    entries, rows = np.empty(row.size), np.uint64(len(matrix))
+    for link in range(row.size):
+        entries[link] = matrix[row[link], col[link] - rows]
+    return entries

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subot.jit import kernel
-from subot.model.point import Links, Point, join_links
+from subot.model.point import ZERO_BETA, Links, Point, join_links
 from subot.model.tree import grow_forest, single_nodes
 from subot.solver.passes.groups import Grouper
 from subot.solver.passes.interface import Passes, Shortlist, Survey, largest_share, near_mass
@@ -14,6 +14,7 @@ from subot.solver.passes.shortlist import greatest_rates, moved_limits, renew
 
 NEAR_PER_NODE = 8, 32  # at least and at most: the dearer a pass, the more a long list pays
 MOST_NEAR = 2**19  # links, where the usual number a node fails
+LOOSE = 1.1  # growth of the near list, past which the shortlists are refilled
 ROOM = 3  # the near list may grow to this many times its intended length
 SAFE_MOVE = 0.24  # of a node's limit: rates over half the limit then stay positive
 MOST_SEARCHES = 48  # for the tree: an exact one halves the number of components
@@ -33,8 +34,10 @@ class Scan(NamedTuple):
 class Scanner:
     def __init__(self, passes: Passes, strengths: np.ndarray, grouper: Grouper) -> None:
         self.passes, self._grouper, self._grouping = passes, grouper, grouper.coarse
+        self._costs = grouper.costs
         self.wants_fine_groups = grouper.has_geometry
-        self._strict = False
+        self._strict, self.tight_size = False, 1
+        self._blurred_beta = 0.0  # where a rough survey could no longer tell the error
         self.shortlist: Shortlist | None = None
         self._strengths, self._rows = strengths, grouper.coarse.rows.size
         short_side = min(self._rows, strengths.size - self._rows)
@@ -82,11 +85,30 @@ class Scanner:
 
     def least_links(self, point: Point, length: int) -> Shortlist:
         """Each node's links of least rate, or within rounding of it."""
+        if point.beta == ZERO_BETA and (shortlist := self._least_at_zero(point, length)):
+            return shortlist
         label, rows = single_nodes(point.fine.size), np.arange(self._rows)
         return (self._rough(point) or self.passes).select(point, length, label, rows, np.inf)
 
+    def _least_at_zero(self, point: Point, length: int) -> Shortlist | None:
+        """Without costs all nodes of a side want the same partners, unless a link is forbidden."""
+        rows, cols = self._rows, point.fine.size - self._rows
+        if length > min(rows, cols):
+            return None
+        sides = np.split(point.multipliers, [rows])
+        least_rows, least_cols = (np.argpartition(side, length - 1)[:length] for side in sides)
+        partner = np.repeat([rows + least_cols, least_rows], [rows, cols], axis=0).astype(np.uint32)
+        cost = np.vstack((self._costs.columns(least_cols), self._costs.take(least_rows).T))
+        return Shortlist(partner, np.ascontiguousarray(cost)) if cost.max() < np.inf else None
+
+    def lifted(self, point: Point) -> Point:
+        """The point itself, or raised until every rate is positive."""
+        label, rows = single_nodes(point.fine.size), np.arange(self._rows)
+        least = greatest_rates(*point, *self.passes.select(point, 1, label, rows, np.inf)).min()
+        return point if least > 0 else point.moved(self._least_limits - least)
+
     def scan_feasible(self, point: Point) -> Scan:
-        """Scan a point known to have positive rates, however far it is from the solution."""
+        """Scan a point whose rates are positive, however far it is from the solution."""
         if scan := self.scan(point):
             return scan
         tiny = np.full(point.fine.size, 1e-300)
@@ -129,6 +151,7 @@ class Scanner:
         return self._survey_within(point, np.maximum(limits, self._least_limits), exact=False)
 
     def _survey_within(self, point: Point, limits: np.ndarray, exact: bool) -> Scan | None:
+        exact |= point.beta == self._blurred_beta
         rough, capacity = None if exact else self._rough(point), ROOM * self._intended
         if rough and RATE_ERROR * (depth := rough.depth(point)) < 0.01 * limits.min():
             survey = rough.survey(point, depth, limits, capacity, self._grouping)
@@ -141,7 +164,10 @@ class Scanner:
         stiff = _absorb_soft_links(listed.row, listed.col, rates, limits, *survey[1:])
         survey, rates = survey._replace(near=listed.subset(stiff)), rates[stiff]
         mass = survey.far_mass + near_mass(survey.near, rates, limits.size)
-        return Scan(point, survey, listed, limits, rates, mass, self._error(mass, doubt))
+        error = self._error(mass, doubt)
+        if isinstance(doubt, np.ndarray) and error < 2 * largest_share(doubt, self._strengths):
+            self._blurred_beta = point.beta
+        return Scan(point, survey, listed, limits, rates, mass, error)
 
     def _error(self, mass: np.ndarray, doubt: np.ndarray | float) -> float:
         return largest_share(np.abs(mass - self._strengths) + doubt, self._strengths)
@@ -152,10 +178,14 @@ class Scanner:
     def tighten(self, near: Links, point: Point) -> None:
         """Refill the shortlists from the near links, by their rates at `point`."""
         assert self.shortlist is not None
+        self.tight_size = 0
         renew(*self.shortlist, *near, point.rates(near))
 
     def is_loose(self, scan: Scan) -> bool:
-        return scan.listed.row.size > 1.3 * self._intended
+        """Whether the near list has grown since the first survey after the last `tighten`."""
+        size = scan.listed.row.size
+        self.tight_size = self.tight_size or size
+        return size > min(LOOSE * self.tight_size, 1.3 * self._intended)
 
     def tree(self, scan: Scan) -> Links:
         """The maximum spanning tree of w. Rows are searched again where near links fall short."""

@@ -1,12 +1,12 @@
 """The CPU's search of a slab of the cost matrix for each node's links of least rate."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from subot.jit import inlined_kernel, kernel
 from subot.solver.passes.arithmetic import link_rate
 from subot.solver.passes.sum_kernels import (
     BITS,
+    INFINITY,
     ZERO,
     Four,
     FourRows,
@@ -48,8 +48,8 @@ def select_slab(
         while start < width:
             # The rows' bars fall fast at first, so screen a short span, then ever longer ones.
             stop = width if left else min(width, 3 * start + 32)
-            upper = four_rows(places, rows, top, coarse, fine, bar)
-            lower = four_rows(places, rows, top + 4, coarse, fine, bar)
+            upper = four_rows(places, rows, top, coarse, fine, bar, INFINITY)
+            lower = four_rows(places, rows, top + 4, coarse, fine, bar, INFINITY)
             for j in range(np.uint64(start), np.uint64(stop)):
                 col, other = Node(j, col_coarse[j], col_fine[j], col_bar[j]), col_label[j]
                 upper_bits = _wanted(
@@ -60,17 +60,13 @@ def select_slab(
                 )
                 marks[j] = np.int32(upper_bits + BITS[4] * lower_bits)
             for found in range(find_marks(marks[start : stop + -stop % 8], marked)):
-                node = first_col + start + marked[found]
-                bits = np.int64(marks[node - first_col])
-                while bits:
-                    k = top + trailing_zeros(bits)
-                    i, link_cost = rows[k], matrix[places[k], node - first_col]
-                    r = link_rate(beta, link_cost, coarse[i] + coarse[node], fine[i] + fine[node])
-                    if r < bar[i]:
-                        bar[i] = _offer(rates, partner, cost, i, (r, node, link_cost))
-                    if r < bar[node]:
-                        bar[node] = _offer(rates, partner, cost, node, (r, i, link_cost))
-                    bits &= bits - 1
+                place, k = start + marked[found] // 8, top + marked[found] % 8
+                i, node, link_cost = rows[k], first_col + place, matrix[places[k], place]
+                r = link_rate(beta, link_cost, coarse[i] + coarse[node], fine[i] + fine[node])
+                if r < bar[i]:
+                    bar[i] = _offer(rates, partner, cost, i, (r, node, link_cost))
+                if r < bar[node]:
+                    bar[node] = _offer(rates, partner, cost, node, (r, i, link_cost))
             start = stop
 
 

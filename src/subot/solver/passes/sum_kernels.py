@@ -19,7 +19,7 @@ ZERO: Any = np.float32(0)
 ONE: Any = np.float32(1)
 INFINITY: Any = np.float32(np.inf)
 BITS: Any = tuple(np.float32(2**k) for k in range(5))
-GREATEST_RATE = 1e100  # stands for a forbidden link's where two rates are multiplied
+GREATEST_RATE = 1e100  # stands for infinity where two rates are multiplied
 
 
 class Node(NamedTuple):
@@ -43,20 +43,25 @@ def weigh_slab(
     fine: np.ndarray,
     row_mass: np.ndarray,
     col_mass: np.ndarray,
+    cap: float | None,
 ) -> None:
-    """Σ w over all links, by row and by column, with w = 1/r."""
+    """Σ w over all links, by row and by column, with w = 1/r. Infinite rates need a `cap`."""
     first_col, cols = row_mass.size + left, slice(left, left + matrix.shape[1])
     col_coarse, col_fine, col_mass = coarse[first_col:], fine[first_col:], col_mass[cols]
     for start in range(0, rows.size, 8):
-        upper = four_rows(places, rows, start, coarse, fine, fine)
-        lower = four_rows(places, rows, start + 4, coarse, fine, fine)
+        upper = four_rows(places, rows, start, coarse, fine, fine, GREATEST_RATE)
+        lower = four_rows(places, rows, start + 4, coarse, fine, fine, GREATEST_RATE)
         upper_mass = lower_mass = _zeros(coarse)
         for j in range(col_mass.size):
             col = Node(j, col_coarse[j], col_fine[j], 0.0)
-            upper_w = _inverses(four_rates(matrix, beta, upper, col))
-            lower_w = _inverses(four_rates(matrix, beta, lower, col))
-            upper_mass, lower_mass = _plus(upper_mass, upper_w), _plus(lower_mass, lower_w)
-            col_mass[j] += _total(upper_w) + _total(lower_w)
+            upper_r, lower_r = (
+                four_rates(matrix, beta, upper, col),
+                four_rates(matrix, beta, lower, col),
+            )
+            if cap is not None:
+                upper_r, lower_r = _capped(upper_r, cap), _capped(lower_r, cap)
+            upper_mass, total = _add_inverses(upper_r, upper_mass, col_mass[j])
+            lower_mass, col_mass[j] = _add_inverses(lower_r, lower_mass, total)
         _add_to_rows(row_mass, rows, start, upper_mass + lower_mass)
 
 
@@ -93,8 +98,8 @@ def survey_slab(
         own, stop = group[rows[start]], start + 1
         while stop < min(start + 8, rows.size) and group[rows[stop]] == own:
             stop += 1
-        upper = four_rows(places, rows[:stop], start, coarse, fine, limits)
-        lower = four_rows(places, rows[:stop], start + 4, coarse, fine, limits)
+        upper = four_rows(places, rows[:stop], start, coarse, fine, limits, INFINITY)
+        lower = four_rows(places, rows[:stop], start + 4, coarse, fine, limits, INFINITY)
         upper_mass = lower_mass = upper_stiffness = lower_stiffness = _zeros(coarse)
         for j in range(col_mass.size):
             col = Node(j, col_coarse[j], col_fine[j], col_limits[j])
@@ -109,14 +114,10 @@ def survey_slab(
         _add_to_rows(row_sums[0], rows[:stop], start, upper_mass + lower_mass)
         _add_to_rows(row_sums[1], rows[:stop], start, upper_stiffness + lower_stiffness)
         for found in range(find_marks(marks, marked)):
-            j = marked[found]
-            bits = np.int64(marks[j])
-            while bits:
-                k = start + trailing_zeros(bits)
-                near_row[count], near_col[count] = rows[k], first_col + j
-                near_cost[count] = matrix[places[k], j]
-                count += 1
-                bits &= bits - 1
+            j, k = marked[found] // 8, start + marked[found] % 8
+            near_row[count], near_col[count] = rows[k], first_col + j
+            near_cost[count] = matrix[places[k], j]
+            count += 1
         if stop == rows.size or group[rows[stop]] != own:
             _add_by_group(coupling[own], group[first_col:], col_stiffness)
             _move_into(col_sums[0, left:], col_mass)
@@ -141,19 +142,24 @@ def _move_into(totals: np.ndarray, values: np.ndarray) -> None:
 @kernel
 def room_for_marks(width: int) -> tuple[np.ndarray, np.ndarray]:
     """A byte for each column, in whole words, and a list for `find_marks` to fill."""
-    return np.zeros(width + -width % 8, np.uint8), np.empty(width + 9, np.uint32)
+    return np.zeros(width + -width % 8, np.uint8), np.empty(9 * width + 9, np.uint32)
 
 
 @kernel
 def find_marks(marks: np.ndarray, found: np.ndarray) -> int:
-    """List the places of the nonzero bytes, skipping eight zeros at a time."""
+    """List the set bits, each as 8 × its byte + its place in the byte."""
     words = marks.view(np.uint64)
-    count = 0
+    # The words that are not zero are listed first, at the far end, which takes no branch.
+    busy, busy_count, count = found[found.size - words.size - 1 :], 0, 0
     for word in range(words.size):
-        if words[word]:
-            for j in range(np.uint64(8 * word), np.uint64(8 * word + 8)):
-                found[count] = j
-                count += marks[j] != 0
+        busy[busy_count] = word
+        busy_count += words[word] != 0
+    for word in busy[:busy_count]:
+        bits = words[word]
+        while bits:
+            found[count] = 64 * word + trailing_zeros(bits)
+            count += 1
+            bits &= bits - np.uint64(1)
     return count
 
 
@@ -165,12 +171,13 @@ def four_rows(
     coarse: np.ndarray,
     fine: np.ndarray,
     limits: np.ndarray,
+    padding: float,
 ) -> FourRows:
     def row(k: int) -> Node:
         real = k < rows.size  # padding weighs nothing
         k = min(k, rows.size - 1)
         i = rows[k]
-        return Node(places[k], coarse[i] if real else INFINITY, fine[i], limits[i])
+        return Node(places[k], coarse[i] if real else padding, fine[i], limits[i])
 
     return row(start), row(start + 1), row(start + 2), row(start + 3)
 
@@ -213,15 +220,24 @@ def _far_weights(rates: Four, rows: FourRows, col: Node) -> tuple[Four, float]:
 
 
 @inlined_kernel
-def _inverses(r: Four) -> Four:
-    """Division is the slowest step, so two links share one: 1/a = b/(ab)."""
+def _capped(r: Four, cap: float) -> Four:
+    def capped(rate: float) -> float:
+        return rate if rate < cap else cap
 
-    def both(a: float, b: float) -> tuple[float, float]:
-        a, b = a if a < GREATEST_RATE else GREATEST_RATE, b if b < GREATEST_RATE else GREATEST_RATE
-        shared = 1.0 / (a * b)
-        return b * shared, a * shared
+    return capped(r[0]), capped(r[1]), capped(r[2]), capped(r[3])
 
-    return both(r[0], r[1]) + both(r[2], r[3])
+
+@summing_kernel
+def _add_inverses(r: Four, sums: Four, total: float) -> tuple[Four, float]:
+    """Add each 1/r to its own sum, and all to `total`. Two share a division: 1/a = b/(ab)."""
+    first, second = 1.0 / (r[0] * r[1]), 1.0 / (r[2] * r[3])
+    sums = (
+        sums[0] + r[1] * first,
+        sums[1] + r[0] * first,
+        sums[2] + r[3] * second,
+        sums[3] + r[2] * second,
+    )
+    return sums, multiply_add(r[2] + r[3], second, multiply_add(r[0] + r[1], first, total))
 
 
 @summing_kernel

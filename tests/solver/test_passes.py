@@ -1,0 +1,82 @@
+"""The float32 passes, held against plain float64 arithmetic."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import margin_error, tree_share
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import cdist
+
+import subot
+from subot.model.costs import StoredCosts
+from subot.model.point import Point
+from subot.model.tree import grow_forest, single_nodes
+from subot.solver.passes.groups import Grouper
+from subot.solver.passes.pass_numba import NumbaPasses
+
+SHAPE = 523, 541  # large enough for the copy, and no multiple of eight
+COSTS = {
+    "uniform": lambda rng: rng.random(SHAPE),
+    "tenths": lambda rng: 0.1 * rng.integers(1, 4, SHAPE),  # all round the same way
+    "offset": lambda rng: 300 + rng.random(SHAPE),
+    "negative": lambda rng: -rng.random(SHAPE),
+    "alike in float32": lambda rng: 1 + 1e-8 * rng.random(SHAPE),
+    "beyond float32": lambda rng: rng.random(SHAPE) * rng.choice([1, 1e40], SHAPE),
+    "forbidden": lambda rng: np.where(rng.random(SHAPE) < 0.5, np.inf, rng.random(SHAPE)),
+    "plane": lambda rng: cdist(rng.random((SHAPE[0], 2)), rng.random((SHAPE[1], 2))),
+}
+
+
+def large_problem(name):
+    rng = np.random.default_rng(0)
+    rows, cols = (rng.lognormal(0, 0.5, side) for side in SHAPE)
+    return COSTS[name](rng), rows, cols * rows.sum() / cols.sum()
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-11])
+@pytest.mark.parametrize("name", COSTS)
+def test_the_true_error_and_the_tree_owe_nothing_to_float32(name, tol):
+    case = large_problem(name)
+    for fit in subot.sweep(*case, beta_hats=[0.5, 7, 2e3], tol=tol):
+        assert fit.converged
+        assert margin_error(fit.weights, *case[1:]) <= tol + 1e-14
+    on_tree = fit.tree.weights.sum() / fit.weights.sum()
+    assert on_tree == pytest.approx(tree_share(fit.weights), abs=1e-14)
+
+
+@pytest.mark.parametrize("name", ["uniform", "tenths", "offset", "negative", "forbidden"])
+def test_rough_sums_are_within_their_doubt_and_no_near_link_is_missed(name):
+    cost, *strengths = large_problem(name)
+    costs, (rows, _) = StoredCosts(cost), SHAPE
+    lifts = np.random.default_rng(1).uniform(0.01, 0.02, sum(SHAPE))
+    point = Point.at(3.0, lifts - 1.5 * cost.min())
+    rates, rough = point.rates_of(cost, slice(rows)), NumbaPasses(costs, 1).rough(point)
+    limit, depth = np.quantile(rates[rates < np.inf], 0.01), rough.depth(point)
+    grouping = Grouper(costs, np.concatenate(strengths)).coarse
+    survey = rough.survey(point, depth, np.full(sum(SHAPE), limit), cost.size, grouping)
+
+    near = survey.near.row, survey.near.col - rows
+    np.testing.assert_array_equal(survey.near.cost, cost[near])
+    rates[near] = np.inf
+    assert rates.min() >= limit
+    mass = np.r_[(1 / rates).sum(axis=1), (1 / rates).sum(axis=0)]
+    assert (abs(survey.far_mass - mass) <= rough.doubt_of_survey(survey, depth)).all()
+    doubt = rough.doubt_of_far_mass(mass, survey.far_stiffness, depth)
+    assert (abs(rough.far_mass(point, survey.near) - mass) <= doubt).all()
+    members = [np.eye(grouping.group.max() + 1)[side] for side in np.split(grouping.group, [rows])]
+    np.testing.assert_allclose(survey.coupling, members[0].T @ rates**-2 @ members[1], rtol=0.01)
+
+
+@given(st.integers(0, 999), st.floats(0, 1))
+def test_a_forest_takes_only_links_of_the_whole_graphs_tree(seed, listed_share):
+    keys = np.random.default_rng(seed).random((50, 60))
+    listed = keys < listed_share * np.random.default_rng(seed + 1).uniform(0.1, 3, (50, 1))
+    unlisted = np.where(listed, np.inf, keys)
+    floor = np.r_[unlisted.min(axis=1), unlisted.min(axis=0)]
+    row, col = (ends.astype(np.uint32) for ends in listed.nonzero())
+    taken = grow_forest(row, 50 + col, keys[listed], floor, single_nodes(110))
+    graph = sparse.block_array([[None, sparse.csr_array(keys)], [sparse.csr_array((60, 50)), None]])
+    assert set(keys[listed][taken]) <= set(minimum_spanning_tree(graph).data)
+    assert taken.size == 109 or not listed.all()
