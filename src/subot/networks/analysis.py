@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +11,11 @@ import pandas as pd
 
 from subot.networks import descriptions
 from subot.networks.inference import goodness
-from subot.networks.inference.choice import ShapeChoice, against_paper, choose_shape
+from subot.networks.inference.choice import ShapeChoice, against_paper, choose_shape, linear_start
 from subot.networks.inference.estimate import BetaEstimate, cost_curve, estimate, family_of
 from subot.networks.inference.information import ResidualCost
 from subot.networks.inference.links import Correction, link_table
-from subot.networks.inference.permutation import permutation_test
+from subot.networks.inference.permutation import keeps_self_links, permutation_test
 from subot.networks.inference.prediction import ROUGH_TOLERANCE
 from subot.networks.inference.saving import Saving
 from subot.networks.models.balance import NotConverged
@@ -95,6 +95,7 @@ def analyze(
         described = descriptions.by_paper(network, found.ensemble, fit["paper_poor"])
     else:
         progress("fitting the gravity model")
+        found = replace(found, ensemble=replace(found.ensemble))  # frees its cached weights
         terms = Terms(choice.shape, network.cost, network.covariates)
         gravity = fit_gravity(network.flows, network.fitted, terms, choice.start)
         name, overlap = "gravity", profile.add("gravity", gravity.shares, gravity.total)
@@ -113,7 +114,8 @@ def analyze(
         "total_flow": float(network.flows.sum()),
         "mst_share": found.ensemble.mst_share,
         "mean_cost": saving.described(network, described.variances),
-        "test_beta_0": {"p_value": p_value, "shuffles": shuffles, "seed": seed},
+        "test_beta_0": {"p_value": p_value, "shuffles": shuffles, "seed": seed}
+        | {"keeps_self_links": keeps_self_links(network)},
         "fit": fit | {"poor": described.about["poor"]},
         "model": {"name": name, "reason": reason, "overlap": overlap, "held_out": held_out}
         | described.about
@@ -164,7 +166,8 @@ def _plain_gravity(network: Network, profile: CostProfile) -> float | None:
     """The overlap of exponential gravity, which has the same constraints as the paper's model."""
     terms = Terms(Shape.of("linear", network.cost), network.cost, {})
     with suppress(NotConverged):
-        fit = fit_gravity(network.flows, network.fitted, terms, tolerance=ROUGH_TOLERANCE)
+        start = linear_start(network, terms)
+        fit = fit_gravity(network.flows, network.fitted, terms, start, ROUGH_TOLERANCE)
         return profile.add("exponential", fit.shares, fit.total)
     return None
 

@@ -74,6 +74,15 @@ def choose_shape(network: Network, wanted: ShapeName | Literal["auto"]) -> Shape
     return ShapeChoice(best.shape, best.effects, predictor.shape, scores, flows, guesses)
 
 
+def linear_start(network: Network, terms: Terms) -> np.ndarray | None:
+    """The effects on a part of a large network, which save the whole fit most of its steps."""
+    part = manageable_part(network)
+    if part is network:
+        return None
+    own = Terms(terms.shape, part.cost, {})
+    return fit_gravity(part.flows, part.fitted, own, tolerance=ROUGH_TOLERANCE).effects
+
+
 def against_paper(
     network: Network, estimate: BetaEstimate, gravity: ShapeChoice
 ) -> tuple[float, bool]:

@@ -10,13 +10,12 @@ import numpy as np
 
 from subot.jit import summing_kernel
 from subot.model.costs import row_chunks
-from subot.networks.models.gravity import fit_gravity
 from subot.networks.models.node_terms import PANEL_LINKS
-from subot.networks.models.terms import Terms
 from subot.networks.observed import Network
 
 MANY_LINKS = 2_000_000
-RANK_LEVELS, TIE = 2**16, 1e-9
+RESCALINGS = 20
+RANK_LEVELS, TIE = 2**12, 1e-9
 
 
 def permutation_test(network: Network, seed: int) -> tuple[float, int]:
@@ -24,10 +23,14 @@ def permutation_test(network: Network, seed: int) -> tuple[float, int]:
     shuffles = 199 if network.cost.size > MANY_LINKS else 999
     rows, cols = _orders(network, shuffles, np.random.default_rng(seed))
     ranks = _ranks(network.cost)
-    surplus = network.flows / network.flows.sum() - _product(network)
-    savings = np.abs(_sums(surplus, ranks, rows, cols))
+    savings = np.abs(_sums(_surplus(network), ranks, rows, cols))
     statistics = savings / np.sqrt(_squares(network.flows, ranks, rows, cols))
     return float(np.mean(statistics >= statistics[0] * (1 - TIE))), shuffles
+
+
+def keeps_self_links(network: Network) -> bool:
+    """Whether some fitted links join a node to itself. No shuffle moves those off the diagonal."""
+    return bool(network.fitted[network.shared_nodes()].any())
 
 
 def _orders(
@@ -47,16 +50,28 @@ def _orders(
     return rows, cols
 
 
-def _product(network: Network) -> np.ndarray:
-    """The shares that the strengths alone give, on the fitted links."""
-    return fit_gravity(network.flows, network.fitted, Terms.none(network.cost)).shares
+def _surplus(network: Network) -> np.ndarray:
+    """The flows less what the strengths alone give the fitted links, as shares of the total."""
+    flows, product = network.flows, network.fitted.astype(float)
+    row_strengths, col_strengths = flows.sum(axis=1), flows.sum(axis=0)
+    rows, cols = row_strengths, col_strengths / flows.sum()
+    for _ in range(RESCALINGS):  # the test is valid however near they get
+        rows = row_strengths / np.maximum(product @ cols, 1e-300)
+        cols = col_strengths / np.maximum(rows @ product, 1e-300)
+    product *= -rows[:, None]
+    product *= cols
+    product += flows
+    return np.divide(product, flows.sum(), out=product)
 
 
 def _ranks(cost: np.ndarray) -> np.ndarray:
     """Of the costs less their node terms, which must not matter. Zero where forbidden."""
     allowed = np.isfinite(cost)
     centred = _centred(np.where(allowed, cost, 0.0), allowed)
-    some = np.sort(centred[allowed][:: 1 + cost.size // RANK_LEVELS])
+    some = centred[allowed]
+    if some.size > RANK_LEVELS:
+        some = np.random.default_rng(0).choice(some, RANK_LEVELS)
+    some.sort()
     levels = np.r_[some[0], some[1:][np.diff(some) > TIE * (some[-1] - some[0])]]
     # Tied costs share the middle of their ranks.
     middles = (

@@ -14,10 +14,12 @@ from subot.networks.models.curvature import Curvature
 from subot.networks.models.terms import Terms
 
 TOLERANCE = 1e-10  # of each strength, relative
-MOST_STEPS, MOST_HALVINGS, MOST_RESCALINGS = 200, 40, 3
+MOST_STEPS, MOST_HALVINGS = 200, 40
 LEAST_EXPONENT = -300.0  # so that no usable link underflows, nor a product of two
 FAR_OFF = 0.5  # a column that misses by more, in ln, is rescaled before Newton sees it
-GOOD_PROGRESS = 1 / 20  # while the decrement falls by this in a step, the old Hessian will do
+RESCALINGS, MOST_RESCALING = 8, 150.0
+GOOD_PROGRESS, SLOW_PROGRESS = 0.05, 0.7  # of the decrement in a step
+MANY_NODES = 1500  # above which a Hessian is worth many passes, and slow progress will do
 ROUNDING = 1e-13
 
 
@@ -39,7 +41,6 @@ class Step(NamedTuple):
     """What Newton would do at `state`, where it expects to gain half of `decrement`."""
 
     state: State
-    rows: np.ndarray
     cols: np.ndarray
     effects: np.ndarray
     decrement: float
@@ -89,41 +90,48 @@ class Balance:
         """Descend until the caller has had enough. Also gives the terms that may move.
 
         Unless `free` names them, these are the terms that are not collinear at the start.
+        A Hessian costs more than a pass, so it is kept while L-BFGS makes good progress with it.
         """
-        curvature, last = None, np.inf
+        progress = SLOW_PROGRESS if min(self.usable.shape) > MANY_NODES else GOOD_PROGRESS
+        hessian, last = None, np.inf
         for _ in range(MOST_STEPS):
             state = self._rescaled(state)
-            step = None
-            if curvature and free is not None:
-                step = self._step(state, curvature, free, exact=False)
-            if not step or free is None or not step.decrement < GOOD_PROGRESS * last:
-                del curvature
+            step = hessian and self._step(state, hessian)
+            if not hessian or not step or not step.decrement < progress * last:
+                del hessian
                 curvature = Curvature(state.weights, self.terms)
                 free = curvature.independent() if free is None else free
-                step = self._step(state, curvature, free, exact=True)
-            yield step, free
+                hessian = _Hessian(curvature, free)
+                del curvature
+                step = self._step(state, hessian)
+            yield step, hessian.free
             state, last = self._searched(step), step.decrement
         raise NotConverged(f"the gravity model did not converge in {MOST_STEPS} steps")
 
-    def _misses(self, state: State) -> np.ndarray:
+    def _misses(self, col_sums: np.ndarray) -> np.ndarray:
         live = self.col_shares > 0
-        return np.log(np.divide(self.col_shares, state.col_sums, np.ones(live.size), where=live))
+        return np.log(np.divide(self.col_shares, col_sums, np.ones(live.size), where=live))
 
     def _rescaled(self, state: State) -> State:
-        """Sinkhorn's step. It mends small columns, which the objective hardly sees."""
-        for _ in range(MOST_RESCALINGS):
-            misses = self._misses(state)
-            if np.abs(misses).max() < FAR_OFF:
-                break
-            state = self.at(state.col_terms + misses, state.effects)
-        return state
+        """Sinkhorn's steps. They mend small columns, which the objective hardly sees."""
+        misses = self._misses(state.col_sums)
+        if np.abs(misses).max() < FAR_OFF:
+            return state
+        change = misses.clip(-MOST_RESCALING, MOST_RESCALING)
+        for _ in range(RESCALINGS):
+            factors = np.exp(change)
+            rows = self.row_shares / np.maximum(state.weights @ factors, 1e-300)
+            change += self._misses(np.maximum(rows @ state.weights * factors, 1e-300))
+            change = change.clip(-MOST_RESCALING, MOST_RESCALING)
+        return self.at(state.col_terms + change, state.effects)
 
-    def _step(self, state: State, curvature: Curvature, free: np.ndarray, exact: bool) -> Step:
-        shortfall = self.col_shares - state.col_sums
-        rows, cols, effects = curvature.step(shortfall, state.term_shortfall, free)
-        decrement = abs(float(shortfall @ cols + state.term_shortfall @ effects))
-        error = float(np.abs(self._misses(state)).max())
-        return Step(state, rows, cols, effects, decrement, error, exact)
+    def _step(self, state: State, hessian: "_Hessian") -> Step:
+        shortfall = np.r_[self.col_shares - state.col_sums, state.term_shortfall]
+        exact = hessian.is_new
+        change = hessian.solve(np.r_[state.col_terms, state.effects], shortfall)
+        cols, effects = np.split(change, [state.col_terms.size])
+        error = float(np.abs(self._misses(state.col_sums)).max())
+        return Step(state, cols, effects, abs(float(shortfall @ change)), error, exact)
 
     def _searched(self, step: Step) -> State:
         state = step.state
@@ -142,3 +150,30 @@ class Balance:
                 return trial
             length /= 2
         raise NotConverged("the gravity model did not converge: no step improves it")
+
+
+class _Hessian:
+    """That of one state, corrected by what the steps since then have shown (L-BFGS)."""
+
+    def __init__(self, curvature: Curvature, free: np.ndarray) -> None:
+        self._curvature, self.free = curvature, free
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+        self._secants: list[tuple[np.ndarray, np.ndarray]] = []
+
+    @property
+    def is_new(self) -> bool:
+        return self._last is None
+
+    def solve(self, point: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
+        if self._last:
+            moved, gained = point - self._last[0], self._last[1] - shortfall
+            if moved @ gained > 0:
+                self._secants.append((moved, gained))
+        self._last, left, amounts = (point, shortfall), shortfall.copy(), []
+        for moved, gained in reversed(self._secants):
+            amounts.append(moved @ left / (moved @ gained))
+            left -= amounts[-1] * gained
+        change = self._curvature.step(*np.split(left, [left.size - self.free.size]), self.free)
+        for (moved, gained), amount in zip(self._secants, reversed(amounts), strict=True):
+            change += moved * (amount - gained @ change / (moved @ gained))
+        return change

@@ -48,11 +48,11 @@ class Curvature:
 
     def step(
         self, col_shortfall: np.ndarray, term_shortfall: np.ndarray, free: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Newton's change of the row terms, column terms and effects, where the rows are met."""
-        rows, cols = self.nodes.solve(np.zeros(len(self._row_sums)), col_shortfall)
+    ) -> np.ndarray:
+        """Newton's change of the column terms and then the effects, where the rows are met."""
+        _, cols = self.nodes.solve(np.zeros(len(self._row_sums)), col_shortfall)
         effects = self.inverse(free) @ (term_shortfall - col_shortfall @ self._col_fit)
-        return rows - self._row_fit @ effects, cols - self._col_fit @ effects, effects
+        return np.r_[cols - self._col_fit @ effects, effects]
 
     def residuals(self, index: Index) -> np.ndarray:
         """The terms' values, less what the node terms explain of them."""

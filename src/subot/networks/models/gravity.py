@@ -100,12 +100,14 @@ def fit_gravity(
 
 def _ray(step: Step, moves: np.ndarray, balance: Balance, flows: np.ndarray) -> np.ndarray | None:
     """Each link's direction, if the step empties some links with no flow and moves no other."""
-    reach = moves.sum() + np.abs(step.rows).max() + np.abs(step.cols).max()
+    reach = moves.sum() + np.abs(step.cols).max()
     if not step.exact or step.decrement > NEARLY_FLAT or reach < MOVING:
         return None
     directions = np.zeros(flows.shape, np.int8)
     for rows, values in balance.terms.chunks():
-        change = np.tensordot(step.effects, values, 1) + step.rows[rows, None] + step.cols
+        change = np.tensordot(step.effects, values, 1) + step.cols
+        shares = step.state.weights[rows]  # each row's own term keeps its strength
+        change -= ((shares * change).sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
         moved = (change > STILL) | (change < -STILL) & (flows[rows] > 0)
         if np.any(moved, where=balance.usable[rows] > 0):
             return None

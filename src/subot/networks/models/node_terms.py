@@ -59,8 +59,12 @@ class NodeSystem:
         return (col_terms, row_terms) if self._flipped else (row_terms, col_terms)
 
     def variances(self) -> np.ndarray:
-        """Of the fitted value at every pair. NaN where no chain of links joins the two nodes."""
-        inverse, _ = lapack.dpotri(self._factor[0])
+        """Of the fitted value at every pair. NaN where no chain of links joins the two nodes.
+
+        To save memory this uses up the factor, so nothing can be solved afterwards.
+        """
+        inverse, _ = lapack.dpotri(self._factor[0], overwrite_c=True)
+        del self._factor
         variances = np.empty(self._weights.shape)
         for rows in row_chunks(variances.shape, PANEL_LINKS):
             shares = self._weights[rows] * self._per_row[rows, None]

@@ -35,13 +35,14 @@ REASONS = {
 def paragraphs(summary: Summary, unit: str | None = None) -> list[str]:
     """The size, the answer, the other findings and then any warnings. `unit` is the cost's."""
     rows, cols = summary["shape"]
-    size = f"{rows:,} origins, {cols:,} destinations, total flow {summary['total_flow']:,.10g}."
+    size = f"{rows:,} origin{'s' * (rows > 1)}, {cols:,} destination{'s' * (cols > 1)},"
+    size += f" total flow {summary['total_flow']:,.10g}."
     findings = [
         size,
         _optimisation(summary, unit),
         _test(summary),
         _model(summary),
-        *_terms(summary["model"]),
+        *_terms(summary["model"], unit),
         _beta(summary),
         _fit(summary),
         _links(summary),
@@ -65,7 +66,8 @@ def warnings_of(summary: Summary) -> list[str]:
         return [
             f"the model is a poor description of the largest flows: {model['tail_share']:.1%} of"
             f" the links have p < {TAIL:g}. Either many links are exceptional, or a cost is"
-            " missing, such as a border. Use the links' p-values only to rank them."
+            " missing, such as a border or a pull toward home. Use the links' p-values only to"
+            " rank them."
         ]
     zeros = f"{fit['zero_share']:.0%} of the links are zero, where it expects none. "
     return [
@@ -113,6 +115,13 @@ def _test(summary: Summary) -> str:
     text = f"Do costs matter at all? {answer}: p = {p_value:.3g},"
     text += f" from {shuffles} shuffles of the nodes."
     verdicts = _interval_verdicts(summary)
+    if p_value > 0.05 and summary["status"] != "finite":
+        return f"{text} The shuffles cannot tell so extreme a network apart: trust the mean costs."
+    if p_value > 0.05 and any(verdicts) and summary["test_beta_0"]["keeps_self_links"]:
+        return (
+            f"{text} The shuffles leave each node's link to itself in place. So trust the test on"
+            " the costs between different nodes, and the share of the saving on the whole."
+        )
     if p_value > 0.05 and any(verdicts):
         return (
             f"{text} Other figures here suggest an effect, but they assume independent links. On"
@@ -158,8 +167,8 @@ def _model(summary: Summary) -> str:
     return text
 
 
-def _terms(model: Summary) -> list[str]:
-    texts = [_term(term) for term in model["terms"]]
+def _terms(model: Summary, unit: str | None) -> list[str]:
+    texts = [_term(term, unit) for term in model["terms"]]
     if model["separated_links"]:
         texts.append(
             f"The fit gives {model['separated_links']:,} links with no flow exactly none: nothing"
@@ -168,7 +177,7 @@ def _terms(model: Summary) -> list[str]:
     return texts
 
 
-def _term(term: Summary) -> str:
+def _term(term: Summary, unit: str | None) -> str:
     name, effect = term["name"], term["effect"]
     subject = (
         name if name in (COST, LN_COST) else "a zero cost" if name == ZERO_COST else repr(name)
@@ -190,7 +199,9 @@ def _term(term: Summary) -> str:
     if name == LN_COST:
         return f"{text}. Twice the cost, {2**effect:.2g} times the flow."
     if name == COST and effect < 0:
-        return f"{text}. The flow halves with each {math.log(2) / -effect:.3g} of cost."
+        return (
+            f"{text}. The flow halves every {math.log(2) / -effect:.3g} {unit or 'units of cost'}."
+        )
     if name != COST and abs(effect) < 50:
         return f"{text}. One unit more, {math.exp(effect):.3g} times the flow."
     return f"{text}."
@@ -229,6 +240,8 @@ def _fit(summary: Summary) -> str:
         shares.append(f"exponential gravity {fit['overlap_gravity']:.0%}")
     shares.append(f"ignoring costs {fit['overlap_beta_0']:.0%}")
     text = f"Share of the flow placed on the right links: {', '.join(shares)}."
+    if fit["overlap"] > model["overlap"] + 0.005:
+        text += " The paper's leads here, but for the reason above trust gravity on single links."
     if trusts_beta_interval(summary) and fit["scatter"] < CALM_SCATTER:
         text += (
             " The flows scatter less than the model expects, so its interval and p-values are"
