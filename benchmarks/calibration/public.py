@@ -57,7 +57,7 @@ def held_out(name: str, flows: np.ndarray, cost: np.ndarray) -> Row:
 
 
 def planted(name: str, flows: np.ndarray, cost: np.ndarray) -> Row:
-    """1% of the links at or above the median flow, and 1 to 20 of them, are made ten times as large.
+    """1% of the links at or above the median flow, from 1 to 20, are made ten times as large.
 
     One is found if it is among five times as many links of least p-value.
     """

@@ -11,13 +11,14 @@ import pandas as pd
 
 from subot.networks import descriptions
 from subot.networks.inference import goodness
-from subot.networks.inference.choice import ShapeChoice, against_paper, choose_shape, linear_start
+from subot.networks.inference.choice import choose_shape, linear_start
+from subot.networks.inference.contest import contest
 from subot.networks.inference.estimate import BetaEstimate, cost_curve, estimate, family_of
 from subot.networks.inference.information import ResidualCost
-from subot.networks.inference.links import Correction, link_table
 from subot.networks.inference.permutation import keeps_self_links, permutation_test
 from subot.networks.inference.prediction import ROUGH_TOLERANCE
 from subot.networks.inference.saving import Saving
+from subot.networks.links import Correction, link_table
 from subot.networks.models.balance import NotConverged
 from subot.networks.models.gravity import fit_gravity
 from subot.networks.models.terms import Shape, ShapeName, Terms
@@ -88,7 +89,7 @@ def analyze(
     choice = None if reason in REASONS_FOR_PAPER else choose_shape(network, shape)
     held_out = dict(choice.held_out) if choice else {}
     if choice and not reason:
-        held_out["paper"], reason = _contest(network, found, fit, choice)
+        held_out["paper"], reason = contest(network, found, fit["paper_poor"], choice)
 
     if choice is None or reason in REASONS_FOR_PAPER:
         name, overlap = "paper", fit["overlap"]
@@ -170,15 +171,3 @@ def _plain_gravity(network: Network, profile: CostProfile) -> float | None:
         fit = fit_gravity(network.flows, network.fitted, terms, start, ROUGH_TOLERANCE)
         return profile.add("exponential", fit.shares, fit.total)
     return None
-
-
-def _contest(
-    network: Network, found: BetaEstimate, fit: dict[str, Any], choice: ShapeChoice
-) -> tuple[float, str]:
-    """The paper's model stays unless it predicts worse, or has the scatter wrong."""
-    overlap, beaten = against_paper(network, found, choice)
-    if beaten:
-        return overlap, "predicts_better"
-    if fit["paper_poor"]:
-        return overlap, "paper_poor"
-    return overlap, "scatters_less" if fit["scatter"] < goodness.CALM_SCATTER else "not_beaten"

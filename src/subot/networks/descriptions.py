@@ -13,8 +13,8 @@ from subot.networks.inference import goodness
 from subot.networks.inference.choice import ShapeChoice
 from subot.networks.inference.effects import robust_covariance, shape_curve, term_table
 from subot.networks.inference.leave_out import LeaveOut
-from subot.networks.inference.links import listed_links
 from subot.networks.inference.prediction import Prediction, by_gravity, by_rates
+from subot.networks.links import listed_links
 from subot.networks.models.curvature import Curvature
 from subot.networks.models.gravity import Gravity
 from subot.networks.models.scatter import Scatter
@@ -104,7 +104,7 @@ def _law(scatter: Scatter) -> dict[str, Any]:
         return law
     rate = math.exp(scatter.ln_presence) / scatter.typical**scatter.presence_power
     return law | {
-        "law": "gamma with zeros",
+        "law": f"{law['law']} with zeros",
         "zero_rate": rate,
         "zero_power": scatter.presence_power,
     }

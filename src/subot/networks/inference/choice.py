@@ -1,15 +1,19 @@
-"""Chooses the ensemble, and the shape of the cost, on held-out links."""
+"""Chooses the shape of the cost on held-out links."""
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from subot.networks.inference.estimate import BetaEstimate, family_of
-from subot.networks.inference.held_out import folds, manageable_part, overlap, sure_gain
-from subot.networks.inference.prediction import ROUGH_TOLERANCE, by_rates
+from subot.networks.inference.held_out import (
+    folds,
+    manageable_part,
+    overlap,
+    sure_improvement,
+)
+from subot.networks.inference.prediction import ROUGH_TOLERANCE
 from subot.networks.models.balance import NotConverged
 from subot.networks.models.gravity import fit_gravity
 from subot.networks.models.terms import Shape, ShapeName, Terms
@@ -25,6 +29,7 @@ class Trial(NamedTuple):
 
     shape: Shape
     effects: np.ndarray
+    fitted: np.ndarray
     overlap: float  # on the links that it was fitted to
     guesses: np.ndarray  # of held-out links
 
@@ -34,9 +39,10 @@ class ShapeChoice:
     shape: Shape
     start: np.ndarray  # effects to start the whole fit from
     for_prediction: Shape
-    held_out: dict[str, float] = field(default_factory=dict)  # overlap, by shape
-    flows: np.ndarray = field(default_factory=lambda: np.empty(0))  # of the held-out links
-    guesses: np.ndarray = field(default_factory=lambda: np.empty(0))
+    held_out: dict[str, float]  # overlap, by shape
+    fitted: np.ndarray  # expected flows on the manageable part
+    flows: np.ndarray  # of the held-out links
+    guesses: np.ndarray
 
 
 def choose_shape(network: Network, wanted: ShapeName | Literal["auto"]) -> ShapeChoice:
@@ -54,9 +60,6 @@ def choose_shape(network: Network, wanted: ShapeName | Literal["auto"]) -> Shape
     def held_out(trial: Trial) -> float:
         return overlap(trial.guesses[known], flows[known])
 
-    def errors(trial: Trial) -> np.ndarray:
-        return np.abs(trial.guesses - flows)[known]
-
     bar = max(
         (t.overlap - SLIGHT * len(t.shape.plain) for t in trials if not t.shape.knots.size),
         default=0.0,
@@ -67,11 +70,14 @@ def choose_shape(network: Network, wanted: ShapeName | Literal["auto"]) -> Shape
     )
     # βC + γ ln C holds both plain shapes and seldom overfits, so it predicts unless beaten.
     both = next((trial for trial in trials if trial.shape.name == "learnt"), best)
-    predictor = best if sure_gain(errors(best), errors(both), CAUTION) > 0 else both
+    gain = sure_improvement(best.guesses[known], both.guesses[known], flows[known], CAUTION)
+    predictor = best if gain > 0 else both
     ranked = sorted(trials, key=lambda trial: (trial is best, np.nan_to_num(held_out(trial))))
     scores: dict[str, float] = {trial.shape.name: held_out(trial) for trial in ranked}
     guesses = np.where(known, best.guesses, np.nan)
-    return ShapeChoice(best.shape, best.effects, predictor.shape, scores, flows, guesses)
+    return ShapeChoice(
+        best.shape, best.effects, predictor.shape, scores, best.fitted, flows, guesses
+    )
 
 
 def linear_start(network: Network, terms: Terms) -> np.ndarray | None:
@@ -81,29 +87,6 @@ def linear_start(network: Network, terms: Terms) -> np.ndarray | None:
         return None
     own = Terms(terms.shape, part.cost, {})
     return fit_gravity(part.flows, part.fitted, own, tolerance=ROUGH_TOLERANCE).effects
-
-
-def against_paper(
-    network: Network, estimate: BetaEstimate, gravity: ShapeChoice
-) -> tuple[float, bool]:
-    """The held-out overlap of the paper's model, and whether gravity is clearly ahead of it.
-
-    It may be ahead in the paper's own log-likelihood, or in the flow that it misplaces.
-    """
-    beta = estimate.ensemble.beta
-    try:
-        guesses = [
-            by_rates(split, family_of(split).at(beta)).expected
-            for split in folds(manageable_part(network))
-        ]
-    except (RuntimeError, ValueError):  # a fit that has not converged gives no score
-        return math.nan, False
-    both = np.array([np.concatenate([[], *guesses]), gravity.guesses])
-    known = (both > 0).all(axis=0)
-    both, flows = both[:, known], gravity.flows[known]
-    losses = np.log(both) + flows / both, np.abs(both - flows)
-    ahead = any(sure_gain(own, papers, CAUTION) > 0 for papers, own in losses)
-    return overlap(both[0], flows), ahead
 
 
 def _candidates(network: Network, wanted: str) -> list[Shape]:
@@ -120,11 +103,12 @@ def _candidates(network: Network, wanted: str) -> list[Shape]:
 def _trial(network: Network, splits: list[Network], shape: Shape) -> Trial:
     terms = Terms(shape, network.cost, network.covariates)
     whole = fit_gravity(network.flows, network.fitted, terms, tolerance=ROUGH_TOLERANCE)
-    guesses = [
-        fit_gravity(split.flows, split.fitted, terms, whole.effects, ROUGH_TOLERANCE).predict(
-            split.unobserved
-        )
-        for split in splits
-    ]
-    fitted = overlap(whole.shares * whole.total, network.flows)
-    return Trial(shape, whole.effects, fitted, np.concatenate([[], *guesses]))
+    guesses = [np.full(np.count_nonzero(split.unobserved), np.nan) for split in splits]
+    for split, guess in zip(splits, guesses, strict=True):
+        with suppress(NotConverged):  # its links then enter no shape's score
+            fit = fit_gravity(split.flows, split.fitted, terms, whole.effects, ROUGH_TOLERANCE)
+            guess[:] = fit.predict(split.unobserved)
+    fitted = whole.shares * whole.total
+    return Trial(
+        shape, whole.effects, fitted, overlap(fitted, network.flows), np.concatenate([[], *guesses])
+    )

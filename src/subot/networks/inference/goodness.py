@@ -15,16 +15,25 @@ TAIL, MOST_IN_TAIL = 1e-3, 0.005
 
 
 def of_paper(network: Network, expected: np.ndarray, overlap: float) -> dict[str, Any]:
-    used = expected > 0
-    links, flowing = np.count_nonzero(used), used & (network.flows > 0)
-    nodes = np.count_nonzero(used.any(axis=1)) + np.count_nonzero(used.any(axis=0))
-    free = max(int(links - nodes), 1)
-    # The gamma deviance, which a few standing-out links move far less than they would a variance.
-    ratios = network.flows[flowing] / expected[flowing]
-    scatter = float((ratios - 1 - np.log(ratios)).mean() / np.euler_gamma * links / free)
-    zeros = 1 - ratios.size / links
+    scatter, free = gamma_scatter(network.flows, expected)
+    zeros = float(np.mean(network.flows == 0, where=expected > 0))
     poor = overlap < LEAST_OVERLAP or zeros > MOST_ZEROS or scatter > MOST_SCATTER + 3 / free**0.5
-    return {"zero_share": float(zeros), "scatter": scatter, "paper_poor": bool(poor)}
+    return {"zero_share": zeros, "scatter": scatter, "paper_poor": bool(poor)}
+
+
+def gamma_scatter(
+    flows: np.ndarray, expected: np.ndarray, cap: float = math.inf
+) -> tuple[float, int]:
+    """The gamma deviance over its expected value, and its degrees of freedom.
+
+    A few standing-out links move it far less than they would a variance. None counts for more
+    than `cap` times its mean.
+    """
+    used = expected > 0
+    links, flowing = np.count_nonzero(used), used & (flows > 0)
+    nodes = np.count_nonzero(used.any(axis=1)) + np.count_nonzero(used.any(axis=0))
+    free, ratios = max(int(links - nodes), 1), np.minimum(flows[flowing] / expected[flowing], cap)
+    return float((ratios - 1 - np.log(ratios)).mean() / np.euler_gamma * links / free), free
 
 
 def tail_share(p_values: np.ndarray, tested: int) -> float:

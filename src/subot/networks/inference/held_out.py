@@ -50,6 +50,15 @@ def overlap(expected: np.ndarray, flows: np.ndarray) -> float:
     return float(2 * np.minimum(expected, flows).sum() / both) if both else math.nan
 
 
+def sure_improvement(
+    guesses: np.ndarray, rivals: np.ndarray, flows: np.ndarray, caution: float
+) -> float:
+    """The sure gain in misplaced flow, or none if it comes of placing less flow right."""
+    if np.minimum(guesses, flows).sum() < np.minimum(rivals, flows).sum():
+        return 0.0
+    return sure_gain(np.abs(guesses - flows), np.abs(rivals - flows), caution)
+
+
 def sure_gain(errors: np.ndarray, rivals: np.ndarray, caution: float) -> float:
     """How far one model's total error is below another's, less `caution` standard errors."""
     gains = rivals - errors

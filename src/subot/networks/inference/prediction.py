@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from subot.model.fit import Fit
-from subot.networks.inference.held_out import folds, manageable_part, overlap, sure_gain
+from subot.networks.inference.held_out import folds, manageable_part, overlap, sure_improvement
 from subot.networks.inference.information import Information
 from subot.networks.models.balance import NotConverged
 from subot.networks.models.gravity import Gravity, fit_gravity
@@ -73,8 +73,7 @@ def by_gravity(network: Network, shape: Shape, scatter: Scatter) -> Prediction:
     """
     part = manageable_part(network)
     flows, guesses = _held_out_guesses(part, shape)
-    errors = np.abs(guesses - flows)
-    best = int(np.argmax([sure_gain(own, errors[0], CAUTION) for own in errors]))
+    best = int(np.argmax([sure_improvement(own, guesses[0], flows, CAUTION) for own in guesses]))
     expected = _guesses(network, Terms(shape, network.cost, network.covariates), RIDGES[:best])[-1]
     if np.count_nonzero(flows * guesses[best]) > 2:
         _, some, weights = sampled_links(flows[None] > 0, guesses[None, best] > 0)

@@ -13,7 +13,7 @@ from subot.model.costs import row_chunks
 RANK = 8
 DAMPING = 1e-9  # for a node with fewer links than unknowns
 LONGEST_STEP = 1.0  # in ln w, at any link
-MOST_SWEEPS, FEWEST_SWEEPS, LINK_VISITS = 12, 3, 1e8  # for each ridge
+MOST_SWEEPS, FEWEST_SWEEPS, LINK_VISITS = 25, 3, 1e8  # for each ridge
 
 
 def corrections(

@@ -1,22 +1,23 @@
 """How flows scatter about their means μ, fitted by maximum likelihood at fixed means.
 
-Counts are negative binomial, with variance μ + φμ^p. Other flows are zero with a chance
-exp(−aμ^q), and otherwise gamma, with variance φμ^p. Neither depends on the unit of flow.
+A link is closed with a chance exp(−aμ^q), where the zeros call for that. If open, with the mean m
+that this leaves it, a count is negative binomial with variance m + φm^p, and any other flow is
+gamma with variance φm^p. Nothing depends on the unit of flow.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special, stats
 from scipy.optimize import minimize
 
 MOST_DIVISOR, MOST_UNITS, WHOLE = 1000, 1e9, 1e-6
-SAMPLED_LINKS = 20_000  # of each kind
+SAMPLED_LINKS = 10_000  # of each kind
 SHAPES = 1e-200, 1e6  # of the gamma: a scatter under 0.1% is rounding
-BOUNDS = [(-14.0, 14.0), (1.0, 2.0)]  # ln φμ^(p − 2) at a typical flow, and p
-ZERO_BOUNDS = [(-20.0, 20.0), (0.0, 2.0)]  # ln a, and q
+# Of ln φμ^(p − 2), p, ln aμ^q and q, where μ is a typical flow.
+START, BOUNDS = [0.0, 1.5, 1.0, 0.5], [(-14.0, 14.0), (1.0, 2.0), (-20.0, 20.0), (0.0, 1.5)]
+WORTH_TWO_TERMS = 10.0  # a gain in log-likelihood
 
 
 def counting_unit(flows: np.ndarray) -> float | None:
@@ -69,33 +70,31 @@ class Scatter:
         `widening` is the factor by which error in a mean adds to that link's scatter.
         """
         used, shares = flows > 0, weights / weights.sum()
-        widening = np.broadcast_to(widening, flows.shape)
-        law = Scatter(unit, math.exp(np.average(np.log(flows[used]), weights=weights[used])))
-        if unit is None and not used.all():
-            level = np.log(means / law.typical)
+        typical = math.exp(np.average(np.log(flows[used]), weights=weights[used]))
 
-            def zero_loss(point: np.ndarray) -> float:
-                rate = np.exp(np.clip(point[0] + point[1] * level, -300, 300))
-                return float(shares @ np.where(used, -np.log(-np.expm1(-rate)), rate))
+        def best(start: list[float]) -> tuple[Scatter, float]:
+            found = minimize(
+                lambda point: (
+                    -shares @ Scatter(unit, typical, *point)._log_likelihood(flows, means, widening)
+                ),
+                start,
+                method="L-BFGS-B",
+                bounds=BOUNDS[: len(start)],
+                options={"ftol": 1e-12, "eps": 1e-7, "maxiter": 100},
+            )
+            return Scatter(unit, typical, *found.x.tolist()), float(found.fun)
 
-            a, q = _least(zero_loss, [0.0, 0.5], ZERO_BOUNDS)
-            law = replace(law, ln_presence=a, presence_power=q)
-        if unit is None:
-            flows, means, shares, widening = (v[used] for v in (flows, means, shares, widening))
-
-        def loss(point: np.ndarray) -> float:
-            trial = replace(law, ln_spread=point[0], power=point[1])
-            return -float(shares @ trial._log_likelihood(flows, means, widening))
-
-        spread, power = _least(loss, [0.0, 1.5], BOUNDS)
-        return replace(law, ln_spread=spread, power=power)
+        if used.all():
+            return best(START[:2])[0]
+        with_zeros, loss = best(START)
+        if not unit:
+            return with_zeros
+        plain, plain_loss = best(START[:2])
+        return with_zeros if (plain_loss - loss) * flows.size > WORTH_TWO_TERMS else plain
 
     def presence(self, means: np.ndarray) -> np.ndarray | float:
-        """The chance that a continuous flow is not zero. The law of counts has its own zeros."""
-        if math.isinf(self.ln_presence):
-            return 1.0
-        rate = math.exp(self.ln_presence) * (means / self.typical) ** self.presence_power
-        return -np.expm1(-np.maximum(rate, 1e-300))
+        """The chance that a link is open. A count may be zero even then."""
+        return -np.expm1(-self._presence_rate(means))
 
     def shape(self, means: np.ndarray) -> np.ndarray:
         """Of the gamma law: that of a positive flow, or of a count's Poisson rate."""
@@ -127,29 +126,33 @@ class Scatter:
 
     def quantile(self, level: float, means: np.ndarray) -> np.ndarray:
         presence, shape = self.presence(means), self.shape(means)
+        beyond, scale = np.minimum((1 - level) / presence, 1), means / presence / shape
         if self.unit:
-            counts = stats.nbinom.ppf(level, shape, shape / (shape + means / self.unit))
-            return self.unit * counts
-        beyond = np.minimum((1 - level) / presence, 1)
-        return special.gammainccinv(shape, beyond) * means / presence / shape
+            counts = stats.nbinom.isf(beyond, shape, 1 / (1 + scale / self.unit))
+            return self.unit * np.maximum(counts, 0)
+        return special.gammainccinv(shape, beyond) * scale
 
     def _log_likelihood(
-        self, flows: np.ndarray, means: np.ndarray, widening: np.ndarray
+        self, flows: np.ndarray, means: np.ndarray, widening: np.ndarray | float
     ) -> np.ndarray:
-        """Up to a constant. For continuous flows it is that of the positive ones."""
-        shape = self.shape(means) / widening
+        """Up to a constant."""
+        shape, presence = self.shape(means) / widening, self.presence(means)
+        used, scale = flows > 0, means / presence / shape
         if self.unit:
-            counts, odds = np.rint(flows / self.unit), means / self.unit / shape
-            ways = -np.log(shape + counts) - special.betaln(shape, counts + 1)
-            return ways - shape * np.log1p(odds) - counts * np.log1p(1 / odds)
-        ratio = flows * self.presence(means) / means
-        return shape * (np.log(shape) + np.log(ratio) - ratio) - special.gammaln(shape)
+            ln_none = -shape * np.log1p(scale / self.unit)
+            counts = np.rint(flows[used] / self.unit)
+            ln_used = ln_none[used] - counts * np.log1p(self.unit / scale[used])
+            ln_used -= np.log(shape[used] + counts) + special.betaln(shape[used], counts + 1)
+        else:
+            ln_none, ratio = np.full(flows.size, -np.inf), flows[used] / scale[used]
+            ln_used = shape[used] * np.log(ratio) - ratio - special.gammaln(shape[used])
+        ln_presence = np.log(presence)
+        logs = np.logaddexp(-self._presence_rate(means), ln_presence + ln_none)
+        logs[used] = np.broadcast_to(ln_presence, used.shape)[used] + ln_used
+        return logs
 
-
-def _least(
-    loss: Callable[[np.ndarray], float], start: list[float], bounds: list[tuple[float, float]]
-) -> list[float]:
-    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 100, "finite_diff_rel_step": 1e-5}
-    return minimize(
-        loss, start, method="L-BFGS-B", jac="3-point", bounds=bounds, options=options
-    ).x.tolist()
+    def _presence_rate(self, means: np.ndarray) -> np.ndarray | float:
+        if math.isinf(self.ln_presence):
+            return math.inf
+        rate = math.exp(self.ln_presence) * (means / self.typical) ** self.presence_power
+        return np.maximum(rate, 1e-300)

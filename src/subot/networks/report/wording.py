@@ -27,6 +27,7 @@ REASONS = {
     "extreme": "since at this extreme both ensembles are the same plan",
     "not_beaten": "since its scatter fits and gravity is not clearly better on held-out links",
     "predicts_better": "since it predicts held-out links clearly better than the paper's model",
+    "fits_better": "since it fits clearly better, even by the paper's own likelihood",
     "paper_poor": "since the paper's model misses this network's zeros or its scatter",
     "scatters_less": "since the flows scatter far less than the paper's model expects",
 }
