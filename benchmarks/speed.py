@@ -6,22 +6,10 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from benchmarks import OUTPUT, chart, contests, curves, devices, memory, paper
-from benchmarks.large_network import analyze_large_network
+from benchmarks import OUTPUT, chart, contests, curves, devices, memory, networks, paper
 from benchmarks.measure import Result
 from benchmarks.problems import SIZE_VARIABLE, case, curve, full_size
 from subot.files import write_text
-
-
-def network() -> Iterator[Result]:
-    seconds, peak, miss = analyze_large_network()
-    yield Result(
-        "Seconds to analyse 3,000 × 3,000",
-        seconds,
-        120,
-        detail=f"β is {miss:+.1f} errors from the truth",
-    )
-    yield Result("Peak GB of that analysis", peak, 2)
 
 
 USUAL: dict[str, Callable[[], Iterator[Result]]] = {
@@ -29,7 +17,7 @@ USUAL: dict[str, Callable[[], Iterator[Result]]] = {
     **memory.ROWS,
     **contests.ROWS,
     **devices.ROWS,
-    "network": network,
+    **networks.ROWS,
 }
 ROWS = USUAL | paper.ROWS
 
