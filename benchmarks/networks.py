@@ -84,11 +84,12 @@ def against_the_release() -> Iterator[Result]:
             before, now = (analyze_files(folder, kind + k, source) for k, source in sources.items())
             same = agreement(np.array(now.summary["beta"] / before.summary["beta"]), 1, 1e-5)
             detail = f"{now.seconds:.0f} s and {now.peak_gb:.1f} GB against {before.seconds:.0f} s"
+            detail += f" and {before.peak_gb:.1f} GB; {now.summary['model']['name']}; {same}"
             yield Result(
                 f"Time to analyse 3,000 × 3,000, {kind}, over that of {RELEASE}",
                 now.seconds / before.seconds,
                 1,
-                detail=f"{detail} and {before.peak_gb:.1f} GB; {now.summary['model']['name']}; {same}",
+                detail=detail,
             )
 
 

@@ -11,7 +11,6 @@ from benchmarks.measure import Result
 from benchmarks.problems import SIZE_VARIABLE, case, curve, full_size
 from subot.files import write_text
 
-
 USUAL: dict[str, Callable[[], Iterator[Result]]] = {
     **curves.ROWS,
     **memory.ROWS,

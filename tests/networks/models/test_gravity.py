@@ -85,7 +85,7 @@ def test_the_ways_of_large_networks_give_the_same_fit(monkeypatch):
     small = fit_gravity(flows, usable, Terms(shape, cost, {}))
     monkeypatch.setattr(balance, "MANY_NODES", 0)
     monkeypatch.setattr(terms, "KEPT_VALUES", 0)
-    monkeypatch.setattr(terms, "CHUNK_LINKS", 1)
+    monkeypatch.setattr(terms, "CHUNK_VALUES", 1)
     large = fit_gravity(flows, usable, Terms(shape, cost, {}))
     np.testing.assert_allclose(large.shares, small.shares, rtol=1e-7)
 
@@ -99,6 +99,15 @@ def test_node_variances_are_those_of_the_dense_regression(shape):
     wanted = design @ np.linalg.pinv(design.T * weights.ravel() @ design) @ design.T
     wanted = np.where(weights > 0, wanted.diagonal().reshape(shape), np.nan)
     np.testing.assert_allclose(NodeSystem(weights).variances(), wanted, rtol=1e-9)
+
+
+@pytest.mark.parametrize("steepness", [2, 60])
+def test_iterated_or_factored_node_terms_meet_the_normal_equations(steepness):
+    cost, weights = gravity(400, 420, lambda cost: np.exp(-steepness * cost))
+    rows, cols = NodeSystem(weights).solve((weights * cost).sum(1), (weights * cost).sum(0))
+    residuals = weights * (cost - rows[:, None] - cols)
+    for axis in 0, 1:
+        assert np.abs(residuals.sum(axis) / weights.sum(axis)).max() < 1e-9
 
 
 def test_a_learnt_shape_finds_a_bump():
@@ -143,9 +152,9 @@ def test_collinear_terms_are_named_and_change_nothing():
     assert "'miles' cannot be told apart" in " ".join(paragraphs(found.summary))
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_separating_term_has_an_infinite_effect(sign):
-    cost, means = gravity(15)
+@pytest.mark.parametrize(("sign", "size"), [(1, 15), (-1, 15), (1, 505)])
+def test_a_separating_term_has_an_infinite_effect(sign, size):
+    cost, means = gravity(size)
     embargo = np.random.default_rng(0).random(cost.shape) < 0.1
     flows, hidden = counts(means) * ~embargo, tuple(np.argwhere(embargo)[0])
     without = subot.analyze(flows, np.where(embargo, np.inf, cost), shape="linear")

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from subot.model.costs import row_chunks
 from subot.networks.models.curvature import Curvature
 from subot.networks.models.gravity import Gravity
 from subot.networks.models.node_terms import components
-from subot.networks.models.terms import CHUNK_LINKS
 
 CURVE_POINTS = 120
 
@@ -25,7 +23,7 @@ def spare_links(fit: Gravity) -> int:
 def robust_covariance(fit: Gravity, curvature: Curvature, flows: np.ndarray) -> np.ndarray:
     """The sandwich estimate (HC1). NaN if there are no more links than parameters."""
     meat = np.zeros((fit.terms.size,) * 2)
-    for rows in row_chunks(flows.shape, CHUNK_LINKS):
+    for rows in fit.terms.row_chunks():
         scores = curvature.residuals(rows) * (flows[rows] / fit.total - fit.shares[rows])
         scores = scores.reshape(len(meat), -1)
         meat += scores @ scores.T

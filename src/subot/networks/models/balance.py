@@ -6,6 +6,7 @@ convex objective Σ s ln Σ exp(…) − σ · column terms − totals · effect
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,13 +68,15 @@ class Balance:
         for rows, values in self.terms.chunks():
             usable, chunk = self.usable[rows], weights[rows]
             flat = values.reshape(effects.size, chunk.size)
-            np.matmul(effects, flat, out=chunk.reshape(-1))
+            np.dot(effects, flat, out=chunk.reshape(-1))
             chunk += col_terms
-            np.copyto(chunk, -1e300, where=usable == 0)
+            if not self._all_count_alike:
+                np.copyto(chunk, -1e300, where=usable == 0)
             greatest = chunk.max(axis=1)
             chunk -= greatest[:, None]
             np.exp(np.maximum(chunk, LEAST_EXPONENT, out=chunk), out=chunk)
-            chunk *= usable
+            if not self._all_count_alike:
+                chunk *= usable
             scale = self.row_shares[rows] / np.maximum(chunk.sum(axis=1), 1e-300)
             chunk *= scale[:, None]
             live = scale > 0
@@ -107,6 +110,10 @@ class Balance:
             yield step, hessian.free
             state, last = self._searched(step), step.decrement
         raise NotConverged(f"the gravity model did not converge in {MOST_STEPS} steps")
+
+    @cached_property
+    def _all_count_alike(self) -> bool:
+        return self.usable.dtype == bool and bool(self.usable.all())
 
     def _misses(self, col_sums: np.ndarray) -> np.ndarray:
         live = self.col_shares > 0

@@ -5,7 +5,7 @@ import numpy as np
 from subot.networks.models.node_terms import NodeSystem
 from subot.networks.models.terms import Index, Terms
 
-DAMPING = 1e-14
+DAMPING, STEP_TOLERANCE = 1e-14, 1e-3
 COLLINEAR = 1e-11  # the share of a term's mean square that the terms before it leave unexplained
 
 
@@ -50,7 +50,7 @@ class Curvature:
         self, col_shortfall: np.ndarray, term_shortfall: np.ndarray, free: np.ndarray
     ) -> np.ndarray:
         """Newton's change of the column terms and then the effects, where the rows are met."""
-        _, cols = self.nodes.solve(np.zeros(len(self._row_sums)), col_shortfall)
+        _, cols = self.nodes.solve(np.zeros(len(self._row_sums)), col_shortfall, STEP_TOLERANCE)
         effects = self.inverse(free) @ (term_shortfall - col_shortfall @ self._col_fit)
         return np.r_[cols - self._col_fit @ effects, effects]
 

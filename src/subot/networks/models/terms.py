@@ -14,7 +14,7 @@ Index = slice | tuple[np.ndarray, np.ndarray]  # whole rows, or a list of links
 
 COST, LN_COST, ZERO_COST = "cost", "ln cost", "zero cost"
 PIECES = 8
-CHUNK_LINKS = 2**14  # a dozen terms of a chunk stay in the processor's cache
+CHUNK_VALUES = 2**17  # which stay in the processor's cache
 KEPT_VALUES = 2**24  # more than these are remade in every pass
 
 
@@ -110,10 +110,11 @@ class Terms:
         """X along a first axis. A forbidden link, or a missing covariate, counts as typical."""
         return self._values([values[index] for values in (self.cost, *self.covariates.values())])
 
+    def row_chunks(self) -> Iterator[slice]:
+        return row_chunks(self.cost.shape, CHUNK_VALUES // (self.size + 1))
+
     def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        yield from self._kept or (
-            (rows, self.at(rows)) for rows in row_chunks(self.cost.shape, CHUNK_LINKS)
-        )
+        yield from self._kept or ((rows, self.at(rows)) for rows in self.row_chunks())
 
     def _values(self, sources: list[np.ndarray]) -> np.ndarray:
         cost, *covariates = (
