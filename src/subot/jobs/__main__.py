@@ -1,6 +1,7 @@
 """python -m subot.jobs MODULE.FUNCTION. Not a public interface: use the workflow's targets."""
 
 import argparse
+import gc
 import json
 import os
 import sys
@@ -51,3 +52,4 @@ def main() -> None:
 
 
 main()
+gc.freeze()  # spares the collector a walk over all of numba at exit
