@@ -11,17 +11,13 @@ from subot.solver.newton.predictor import Solved
 from subot.solver.passes.interface import Shortlist, Survey
 from subot.solver.passes.scanner import Scan
 
-LAYOUT = -3  # the first array; an earlier layout began with a count
+LAYOUT = -4  # the first array; an earlier layout began with a count
 
 
 def snapshot(path: Path) -> list[np.ndarray]:
     progress, scanner, shortlist = path.progress, path.scanner, path.scanner.shortlist
-    scalars = (
-        progress.stride,
-        scanner.wants_fine_groups,
-        scanner.tight_size,
-        path.small.preconditioner,
-    )
+    habits = scanner.wants_fine_groups, scanner.strict, scanner.tight_size
+    scalars = progress.stride, path.small.preconditioner, habits
     counts = LAYOUT, len(progress.solved), shortlist is not None
     return list(_leaves((counts, scalars, shortlist or (), progress.last, *progress.solved)))
 
@@ -35,8 +31,8 @@ def restore(path: Path, arrays: list[np.ndarray]) -> None:
 
     if take(1) != [LAYOUT]:
         return
-    solved_count, has_shortlist, stride = take(3)
-    path.scanner.wants_fine_groups, path.scanner.tight_size, path.small.preconditioner = take(3)
+    solved_count, has_shortlist, stride, path.small.preconditioner = take(4)
+    path.scanner.wants_fine_groups, path.scanner.strict, path.scanner.tight_size = take(3)
     path.scanner.shortlist = Shortlist(*take(2)) if has_shortlist else None
     last = Scan(Point(*take(3)), Survey(Links(*take(3)), *take(4)), Links(*take(3)), *take(4))
     solved = [Solved(Point(*take(3)), *take(1)) for _ in range(solved_count)]

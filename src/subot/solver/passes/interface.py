@@ -4,7 +4,7 @@ A link is *near* if its rate is under the limit of its row or of its column, and
 Near links are listed. Far links are only summed.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Passes(Protocol):
 @kernel
 def largest_share(values: np.ndarray, strengths: np.ndarray) -> float:
     """max |value| / strength over the nodes. NaN counts as infinite."""
-    largest = 0  # as integers, such floats keep their order, and their maximum vectorises
+    largest: Any = 0  # as integers, such floats keep their order, and their maximum vectorises
     for node in range(values.size):
         largest = max(largest, np.float64(abs(values[node] / strengths[node])).view(np.int64))
     share = np.int64(largest).view(np.float64)

@@ -15,6 +15,7 @@ from subot.solver.passes.shortlist import greatest_rates, moved_limits, renew
 NEAR_PER_NODE = 8, 32  # at least and at most: the dearer a pass, the more a long list pays
 MOST_NEAR = 2**19  # links, where the usual number a node fails
 LOOSE = 1.1  # growth of the near list, past which the shortlists are refilled
+STRICT = 0.8  # of the usual limits, where a node's rates are much alike
 ROOM = 3  # the near list may grow to this many times its intended length
 SAFE_MOVE = 0.24  # of a node's limit: rates over half the limit then stay positive
 MOST_SEARCHES = 48  # for the tree: an exact one halves the number of components
@@ -36,7 +37,7 @@ class Scanner:
         self.passes, self._grouper, self._grouping = passes, grouper, grouper.coarse
         self._costs = grouper.costs
         self.wants_fine_groups = grouper.has_geometry
-        self._strict, self.tight_size = False, 1
+        self.strict, self.tight_size = False, 1
         self._blurred_beta = 0.0  # where a rough survey could no longer tell the error
         self.shortlist: Shortlist | None = None
         self._strengths, self._rows = strengths, grouper.coarse.rows.size
@@ -71,16 +72,19 @@ class Scanner:
         """Choose the near links anew. None if the point is far from feasible."""
         if self.shortlist is not None and (scan := self._survey(point, self.shortlist)):
             return scan
-        self.shortlist, self._strict = self.least_links(point, self._length), False
+        self.shortlist, self.strict = self.least_links(point, self._length), False
         if scan := self._survey(point, self.shortlist):
             return scan
-        # Tied rates can flood the list. Strict limits let no node bring in more than its share.
-        self._strict = True
+        # Rates that tie, or nearly, flood the list. No one of them matters, so leave them out.
+        self.strict = True
         return self._survey(point, self.shortlist)
 
     def regroup(self, listed: Links, point: Point) -> None:
         """Fit the next surveys' groups to the clusters at `point`, if fine groups are wanted."""
         if self.wants_fine_groups:
+            if self.strict and self.shortlist is not None:  # some nodes have no listed link
+                least = self.shortlist.links()
+                listed = join_links([listed, least.subset(least.cost < np.inf)])
             self._grouping = self._grouper.fine(listed, point.rates(listed))
 
     def least_links(self, point: Point, length: int) -> Shortlist:
@@ -144,10 +148,10 @@ class Scanner:
 
     def _survey(self, point: Point, shortlist: Shortlist) -> Scan | None:
         limits = greatest_rates(*point, *shortlist)
-        if not self._strict:
+        if self.strict:
+            limits *= STRICT
+        else:
             limits = np.maximum(limits, np.partition(limits, self._hubs)[self._hubs]) * (1 + 1e-15)
-        elif rough := self._rough(point):  # rates that float32 cannot tell apart are tied too
-            limits = _lowered(limits, rough.depth(point))
         return self._survey_within(point, np.maximum(limits, self._least_limits), exact=False)
 
     def _survey_within(self, point: Point, limits: np.ndarray, exact: bool) -> Scan | None:
