@@ -14,18 +14,16 @@ import pandas as pd
 from benchmarks import USERS_ENVIRONMENT
 from benchmarks.measure import Result, agreement
 from benchmarks.problems import full_size
+from benchmarks.release import RELEASE, ROOT, git, unpack_release
 
-ROOT = Path(__file__).parents[1]
-RELEASE, SEEDS = "dda4b08", 10
+SEEDS = 10
 FIT = ["scenario", "L", "ln_beta_hat"]
 
 
 def against_the_release() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
-        before, now = Path(folder, "release"), Path(folder, "now")
-        _git("archive", "--output", f"{before}.zip", RELEASE)
-        shutil.unpack_archive(f"{before}.zip", before)
-        for name in filter(None, _git("ls-files", "-z").split("\0")):
+        before, now = unpack_release(Path(folder, "release")), Path(folder, "now")
+        for name in filter(None, git("ls-files", "-z").split("\0")):
             if (ROOT / name).is_file():
                 (now / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy2(ROOT / name, now / name)
@@ -35,10 +33,6 @@ def against_the_release() -> Iterator[Result]:
     same = agreement(both["m_mst_x"].to_numpy(), both["m_mst_y"].to_numpy(), 1e-5)
     detail = f"{ours:.0f} s against {theirs:.0f} s, with {SEEDS} seeds; {same}"
     yield Result(f"Speed-up of make paper over {RELEASE}", theirs / ours, 1.6, 2.2, True, detail)
-
-
-def _git(*arguments: str) -> str:
-    return subprocess.check_output(["git", *arguments], cwd=ROOT, text=True)
 
 
 def _make_paper(tree: Path) -> float:

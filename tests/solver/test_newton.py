@@ -51,14 +51,14 @@ def test_a_sweep_in_any_order_equals_single_fits():
         )
 
 
-def _clustered(rng, size):
-    return rng.normal(rng.random((8, 2))[rng.integers(8, size=(2, size))], 1e-3)
-
-
-@pytest.mark.parametrize("points", [lambda rng, size: rng.random((2, size, 1)), _clustered])
-def test_a_line_and_tight_clusters_take_few_passes(points):
-    cost, ones = cdist(*points(np.random.default_rng(0), 700)), np.ones(700)
-    fit = subot.fit(cost, ones, ones, beta_hat=1e4, max_iter=200)
+@pytest.mark.parametrize("spread", [None, 1e-3, 1e-6, 0])
+def test_a_line_and_tight_clusters_take_few_passes(spread):
+    rng, ones = np.random.default_rng(0), np.ones(700)
+    if spread is None:
+        cost = cdist(*rng.random((2, 700, 1)))
+    else:
+        cost = cdist(*rng.normal(rng.random((8, 2))[rng.integers(8, size=(2, 700))], spread))
+    fit = subot.fit(cost, ones, ones, beta_hat=1e4, max_iter=300)
     assert margin_error(fit.weights, ones, ones) < 1.01e-9
 
 

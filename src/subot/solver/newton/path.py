@@ -33,7 +33,7 @@ RESOLVED = 1e17  # β̂ times one of the smaller costs; past this, rounding outw
 
 @dataclass
 class Progress:
-    """What the next β depends on, beside the scanner's shortlist and the preconditioner's kind."""
+    """What the next β depends on, beside the scanner's habits and the preconditioner's kind."""
 
     solved: list[Solved] = field(default_factory=list)
     last: Scan | None = None
@@ -42,10 +42,10 @@ class Progress:
 
 class Path:
     def __init__(self, block: Block, make_passes: PassMaker) -> None:
-        self._costs, self._strengths, self._rows = block.costs, block.strengths, block.rows.size
-        self._grouper = Grouper(block.costs, block.strengths)
-        self._sample, self._sampled = self._grouper.sample, self._grouper.sampled_cols
-        self.scanner = Scanner(make_passes(block.costs), self._strengths, self._grouper)
+        self._strengths, self._rows = block.strengths, block.rows.size
+        grouper = Grouper(block.costs, block.strengths)
+        self._sample, self._sampled = grouper.sample, grouper.sampled_cols
+        self.scanner = Scanner(make_passes(block.costs), self._strengths, grouper)
         self.small = SmallProblem(self._strengths, self._rows)
         self.progress = Progress()
         self._budget = 0

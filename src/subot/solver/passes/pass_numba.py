@@ -4,10 +4,10 @@ import numpy as np
 
 from subot.model.costs import Costs, StoredCosts, row_chunks
 from subot.model.point import ZERO_BETA, Point
+from subot.solver.passes.cpu.reader import Reader
+from subot.solver.passes.cpu.rough import RoughPasses
 from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey
-from subot.solver.passes.reader import Reader
-from subot.solver.passes.rough import RoughPasses
 
 LEAST_ROUGH_LINKS = 2**18  # a smaller matrix stays in the processor's cache as it is
 MOST_REMAKES = 2  # sums over costs that could be stored, before they are

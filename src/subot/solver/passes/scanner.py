@@ -6,11 +6,12 @@ import numpy as np
 
 from subot.jit import kernel
 from subot.model.point import ZERO_BETA, Links, Point, join_links
-from subot.model.tree import grow_forest, single_nodes
+from subot.model.tree import single_nodes
+from subot.solver.passes.cpu.rough import RATE_ERROR, ROUNDING, RoughPasses
 from subot.solver.passes.groups import Grouper
 from subot.solver.passes.interface import Passes, Shortlist, Survey, largest_share, near_mass
-from subot.solver.passes.rough import RATE_ERROR, ROUNDING, RoughPasses
 from subot.solver.passes.shortlist import greatest_rates, moved_limits, renew
+from subot.solver.passes.spanning import spanning_tree
 
 NEAR_PER_NODE = 8, 32  # at least and at most: the dearer a pass, the more a long list pays
 MOST_NEAR = 2**19  # links, where the usual number a node fails
@@ -18,7 +19,6 @@ LOOSE = 1.1  # growth of the near list, past which the shortlists are refilled
 STRICT = 0.8  # of the usual limits, where a node's rates are much alike
 ROOM = 3  # the near list may grow to this many times its intended length
 SAFE_MOVE = 0.24  # of a node's limit: rates over half the limit then stay positive
-MOST_SEARCHES = 48  # for the tree: an exact one halves the number of components
 SOFT = 0.015  # of the far Σ w² at both ends
 
 
@@ -37,7 +37,8 @@ class Scanner:
         self.passes, self._grouper, self._grouping = passes, grouper, grouper.coarse
         self._costs = grouper.costs
         self.wants_fine_groups = grouper.has_geometry
-        self.strict, self.tight_size = False, 1
+        self.strict = False  # whether the limits leave out rates that nearly tie
+        self.tight_size = 1  # of the near list after the last `tighten`; 0 until it is seen
         self._blurred_beta = 0.0  # where a rough survey could no longer tell the error
         self.shortlist: Shortlist | None = None
         self._strengths, self._rows = strengths, grouper.coarse.rows.size
@@ -192,44 +193,8 @@ class Scanner:
         return size > min(LOOSE * self.tight_size, 1.3 * self._intended)
 
     def tree(self, scan: Scan) -> Links:
-        """The maximum spanning tree of w. Rows are searched again where near links fall short."""
-        point, label = scan.point, single_nodes(scan.limits.size)
-        links, rates, floor = scan.listed, point.rates(scan.listed), scan.limits
-        rough, parts = self._rough(point), []
-        for searches in range(MOST_SEARCHES):
-            taken = grow_forest(links.row, links.col, rates, floor, label)
-            parts.append(links.subset(taken))
-            if not label.any():
-                return join_links(parts)
-            if searches and (not taken.size or searches > 8):
-                rough = None  # it cannot tell these rates apart
-            crossing = np.flatnonzero(label[links.row] != label[links.col])
-            links, rates = links.subset(crossing), rates[crossing]
-            # The listed links give some tree. Only a link under its greatest rate can better it,
-            # and an unlisted one must start at a row whose limit is lower still.
-            tentative = label.copy()
-            some_tree = grow_forest(links.row, links.col, rates, floor + np.inf, tentative)
-            bar = np.inf if tentative.any() else rates[some_tree].max()
-            rows = np.flatnonzero(scan.limits[: self._rows] < bar)
-            if rough:
-                # The best link is proved by the gap to the second best.
-                depth = rough.depth(point)
-                shortlist = rough.select(
-                    point, 2, label, rows, bar + 2 * RATE_ERROR * (bar + 2 * depth)
-                )
-                floor = _lowered(greatest_rates(*point, *shortlist), depth)
-            else:
-                shortlist = self.passes.select(point, 1, label, rows, bar)
-                floor = greatest_rates(*point, *shortlist)
-            floor, found = np.minimum(floor, bar), shortlist.links()
-            links = join_links([links, found.subset(found.cost < np.inf)])
-            rates = point.rates(links)
-        raise FloatingPointError("the rates are not numbers, so they have no spanning tree")
-
-
-def _lowered(rates: np.ndarray, depth: float) -> np.ndarray:
-    """Under every rate that float32 could take for these or more."""
-    return rates * (1 - 4 * RATE_ERROR) - 8 * RATE_ERROR * depth
+        rough = self._rough(scan.point)
+        return spanning_tree(self.passes, rough, scan.point, scan.listed, scan.limits, self._rows)
 
 
 @kernel

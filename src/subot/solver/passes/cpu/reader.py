@@ -6,11 +6,11 @@ import numpy as np
 
 from subot.model.costs import Costs
 from subot.model.point import Links, Point, join_links
+from subot.solver.passes.cpu.select_kernels import merge_shortlists, select_slab
+from subot.solver.passes.cpu.sum_kernels import GREATEST_RATE, survey_slab, weigh_slab
 from subot.solver.passes.crew import Crew
 from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey
-from subot.solver.passes.select_kernels import merge_shortlists, select_slab
-from subot.solver.passes.sum_kernels import GREATEST_RATE, survey_slab, weigh_slab
 
 MOST_BANDS, LINKS_PER_BAND = 16, 2**19  # with fewer links, waking a thread costs more than it saves
 

@@ -12,10 +12,10 @@ import numpy as np
 from subot.jit import kernel
 from subot.model.costs import Costs, StoredCosts, read_only, row_chunks
 from subot.model.point import Links, Point
-from subot.solver.passes.arithmetic import multiply_add
+from subot.solver.passes.cpu.arithmetic import multiply_add
+from subot.solver.passes.cpu.reader import Reader
 from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey
-from subot.solver.passes.reader import Reader
 
 ROUNDING = 2.0**-24  # float32's greatest relative error
 RATE_ERROR = 8 * ROUNDING  # of r + 2D, in a rate made in float32 and the limit that it meets

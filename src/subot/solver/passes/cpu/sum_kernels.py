@@ -11,7 +11,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from subot.jit import inlined_kernel, kernel, summing_kernel
-from subot.solver.passes.arithmetic import link_rate, multiply_add
+from subot.solver.passes.cpu.arithmetic import link_rate, multiply_add
 
 Four = tuple[float, float, float, float]
 # Constants are float32, so that they leave either type as it is.

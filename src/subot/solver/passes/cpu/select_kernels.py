@@ -3,8 +3,8 @@
 import numpy as np
 
 from subot.jit import inlined_kernel, kernel
-from subot.solver.passes.arithmetic import link_rate
-from subot.solver.passes.sum_kernels import (
+from subot.solver.passes.cpu.arithmetic import link_rate
+from subot.solver.passes.cpu.sum_kernels import (
     BITS,
     INFINITY,
     ZERO,

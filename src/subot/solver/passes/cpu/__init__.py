@@ -1,0 +1,1 @@
+"""What the pass on the CPU is made of."""
