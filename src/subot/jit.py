@@ -14,9 +14,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba.core import caching, compiler, serialize
-from numba.extending import intrinsic, is_jitted
+from numba.extending import is_jitted
 
 _listeners: list[Callable[[], object]] = []
 
@@ -149,16 +148,3 @@ def _source(module: str) -> str:
     if module.partition(".")[0] != __package__:
         return module
     return hashlib.sha256(Path(str(sys.modules[module].__file__)).read_bytes()).hexdigest()
-
-
-@intrinsic
-def add_square(typing_context: Any, total: Any, value: Any) -> Any:
-    """total + value², fused. LLVM would not fuse a square that is added to two sums."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total, value = arguments
-        kind = ir.FunctionType(value.type, [value.type] * 3)
-        fused = builder.module.declare_intrinsic("llvm.fmuladd", [value.type], kind)
-        return builder.call(fused, [value, value, total])
-
-    return numba.float64(numba.float64, numba.float64), generate

@@ -13,6 +13,7 @@ from subot.jit import kernel
 from subot.model.costs import row_chunks
 from subot.model.point import Links, join_links
 from subot.model.problem import grouped
+from subot.model.tree import root
 from subot.solver.exact.pricing import links_between
 from subot.solver.exact.transport import Transport
 
@@ -120,20 +121,12 @@ def _tops_of_cycles(
         one, other = ones[pair], others[pair]
         if pair < links and (parent[one] == other or parent[other] == one):
             continue
-        one, other = _highest(top, one), _highest(top, other)
+        one, other = root(top, one), root(top, other)
         while one != other:
             if size[one] > size[other]:
                 one, other = other, one
             top[one] = parent[one]
-            one = _highest(top, one)
+            one = root(top, one)
     for node in range(top.size):
-        top[node] = _highest(top, np.uint32(node))
+        top[node] = root(top, np.uint32(node))
     return top
-
-
-@kernel
-def _highest(top: np.ndarray, node: int) -> int:
-    while top[node] != node:
-        top[node] = top[top[node]]
-        node = top[node]
-    return node
