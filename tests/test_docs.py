@@ -3,12 +3,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import subot
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "config" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -25,10 +26,12 @@ def test_the_api_page_runs_and_lists_every_public_name():
     )
 
 
-@pytest.mark.parametrize("study", ["paper", "large"])
-def test_the_claims_shown_are_those_of_the_published_runs(study):
-    shown = " ".join((ROOT / "docs" / "results.md").read_text(encoding="utf-8").split())
-    table = (ROOT / "results" / "reference" / study / "claims.md").read_text(encoding="utf-8")
-    rows = [" ".join(row.split()) for row in table.partition("\n\n")[0].splitlines()[2:]]
-    wanted = rows[:-1] if study == "paper" else rows[-1:]  # the last claim needs the large sizes
-    assert [row for row in wanted if row not in shown] == []
+def test_the_claims_shown_are_those_of_the_published_runs():
+    shown = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    paper, large = (
+        pd.read_csv(ROOT / "results" / "reference" / study / "claims.csv")
+        for study in ("paper", "large")
+    )
+    claims = paper.mask(paper["rule"].isin(["finite", "laws"]), large, axis=0)
+    rows = claims[["scenario", "claim", "paper", "ours", "verdict"]].agg(" | ".join, axis=1)
+    assert [row for row in rows if f"| {row} |" not in shown] == []
