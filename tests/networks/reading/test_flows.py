@@ -91,8 +91,8 @@ def test_two_kinds_of_node_are_a_refusal_unless_they_agree(desk):
 def test_trips_are_counted(desk):
     trips = desk.edges.loc[desk.edges.index.repeat(desk.edges.flow), ["origin", "destination"]]
     desk.check(f_csv=trips, says="rows were counted")
-    desk.write(f_csv=trips.assign(duration=7, age=np.arange(len(trips)) % 50 + 20, user="member"))
-    desk.check(desk.advice(says="'age' may be anything", flag="--count-rows"))
+    desk.write(f_csv=trips.assign(duration=7, bike=np.arange(len(trips)) % 50 + 20, user="member"))
+    desk.check(desk.advice(says="'bike' may be anything", flag="--count-rows"))
 
 
 @pytest.mark.parametrize("column", ["year", "wave", "measure"])

@@ -20,13 +20,15 @@ ENDS = [  # the words for the two ends of a link, the surest first
         ("start pickup pu departure entry boarding", "end dropoff do arrival exit alighting"),
         ("home residence h", "work workplace w"),
         ("row i", "col column j"),
+        ("wohnort quelle herkunft herkomst", "arbeitsort ziel bestemming"),
+        ("previous exp", "current imp"),
     )
 ]
 ORIGIN, DESTINATION = (frozenset().union(*side) for side in zip(*ENDS, strict=True))
 FLOW = _names(
     "flow flows count counts value data volume trips amount quantity tonnes tons passengers"
     " migrants n trade exports imports commuters people persons workers journeys rides riders"
-    " ridership flights visits interactions freq frequency marriages movers tij"
+    " ridership flights visits interactions freq frequency marriages movers tij pax"
 )
 WEIGHT = _names("weight w")  # the flow of a graph, but the sampling weight of a survey
 UNITS = {
@@ -37,16 +39,26 @@ UNITS = {
     **dict.fromkeys(("sec", "secs", "seconds"), "seconds"),
     **dict.fromkeys(("hrs", "hours"), "hours"),
 }
-COST = _names("cost costs distance dist dij cij c time traveltime price fare length").union(UNITS)
+COST = _names(
+    "cost costs distance dist dij cij c time traveltime tt dur price fare length impedance"
+    " haversine"
+).union(UNITS)
 STRENGTH = _names("strength total supply demand mass capacity population") | FLOW | WEIGHT
-LATITUDE, LONGITUDE = _names("latitude lat"), _names("longitude lon long lng")
+LATITUDE = _names("latitude lat latitud breitengrad")
+LONGITUDE = _names("longitude lon long lng longitud längengrad")
 X, Y = _names("x easting eastings xcoord"), _names("y northing northings ycoord")
 COORDINATE = LATITUDE | LONGITUDE | X | Y
-PERIOD = _names("year yr period date month quarter week day hour jahr annee année ano año anno")
-MEASURE = _names("measure measures indicator variable statistic unit units scenario element")
+PART_OF_A_YEAR = _names("quarter month week day hour")
+PERIOD = PART_OF_A_YEAR | _names("year yr fy period date wave jahr annee année ano año anno")
+MEASURE = _names(
+    "measure measures indicator variable statistic unit units scenario element version"
+)
+CATEGORY = _names("mode purpose route line sector product commodity class type age sex gender")
+DERIVED = _names("share pct percent percentage rate ratio moe error")  # from a flow
 CODE = _names("id code geocode fips geoid iso zip postcode key")
 COUNTER = _names(
     "objectid oid fid gid ogcfid rowid index unnamed unnamed0 rank order row cartodbid"
+    " objectid1 origfid rownumber idx"
 )
 NAME = _names("name names label title nom nombre")
 PLACE = _names(
@@ -110,19 +122,46 @@ def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(key)) or "total" in words(label)
 
 
+def is_total_flow(name: str) -> bool:
+    """Of a column: `total`, `All modes` or `total_trips`, but not `total_revenue`."""
+    return is_total(name) and (
+        "total" not in words(name) or plain(name).endswith("total") or has(name, FLOW)
+    )
+
+
 def what_else(name: str) -> str | None:
     """What a column is, if its name shows that it holds no flows."""
     if is_counter(name):
         return "a row number"
     if plain(name) in FLOW:
         return None
-    if has(name, CODE) or plain(name).endswith("code"):
+    if has(name, CODE) or re.fullmatch(r".*code|(hs|sitc|naics)\d*", plain(name)):
         return "a code"
+    if plain(name) in CATEGORY:
+        return "a category"
+    if words(name)[:1] in (("ln",), ("log",)):
+        return "a logarithm"
     if has(name, COORDINATE):
         return "a coordinate"
     if is_cost(name) and not (has(name, FLOW) and has(name, _names("time"))):
         return "a cost"
-    return "a date" if has(name, PERIOD) and not has(name, FLOW | {"per"}) else None
+    is_date = has(name, PERIOD) or plain(name).endswith(("date", "timestamp"))
+    is_of_a_date = has(name, FLOW | {"per"}) or any(map(is_year, words(name)))  # as is `Year 2020`
+    return "a date" if is_date and not is_of_a_date else None
+
+
+def is_year(cell: str) -> bool:
+    return re.fullmatch(r"(19|20)\d\d", cell) is not None
+
+
+def ends_named(name: str) -> list[str]:
+    """The ends of a link that a matrix's corner names, in order."""
+    sides = {
+        "origin": _names("origin origins from exporter"),
+        "destination": _names("destination destinations dest to importer"),
+    }
+    named = [side for word in words(name) for side, names in sides.items() if word in names]
+    return named if len(named) == len(words(name)) else []
 
 
 def unit_of(name: str) -> str | None:

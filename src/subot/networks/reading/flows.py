@@ -79,6 +79,7 @@ def read_flows(source: Source, other_columns: Sequence[str] = ()) -> Flows:
     if labelled:
         _drop_totals(flows)
         _drop_unlabelled(flows)
+        _note_one_way(flows)
     flows.sides = [Side(side, flows.edges is None, labelled) for side in (flows.rows, flows.cols)]
     if labelled and not (flows.rows.is_monotonic_increasing and flows.cols.is_monotonic_increasing):
         down, across = flows.rows.argsort(), flows.cols.argsort()
@@ -128,14 +129,15 @@ def _from_edges(edges: EdgeList, taken: list[int]) -> Flows:
     else:
         values = _flow_of_lines(edges, edges.take(place, "flow"))
         _note_unselected(sheet, place)
-        edges, values = _without_closing_total(edges, values)
+        edges, values = _without_subtotals(*_without_closing_total(edges, values))
         if _has_repeats(edges) and not (kept := lines_to_sum(edges, values, [place, *taken])).all():
             edges, values = edges.only(kept), values[kept]
     shape, pair = (len(edges.origins), len(edges.destinations)), edges.pair
     summed = np.bincount(pair, values, shape[0] * shape[1])
-    if lost := float(np.nansum(values[np.isnan(summed[pair])])):
+    is_unknown = np.isnan(summed)[pair]
+    if lost := float(np.nansum(values[is_unknown])):
         mark = str(edges.sheet.columns[place or 0][int(np.isnan(values).argmax())].as_py() or BLANK)
-        i, j = divmod(int(pair[(np.isnan(summed[pair]) & (values > 0)).argmax()]), shape[1])
+        i, j = divmod(int(pair[(is_unknown & (values > 0)).argmax()]), shape[1])
         source.note(
             "a pair that is unknown in one of its rows is unobserved, as is"
             f" {edges.origins[i]!r} to {edges.destinations[j]!r}. That dropped an observed flow of"
@@ -195,6 +197,29 @@ def _without_closing_total(edges: EdgeList, values: np.ndarray) -> tuple[EdgeLis
             kept[line] = False
             return edges.only(kept), values[kept]
     return edges, values
+
+
+def _without_subtotals(edges: EdgeList, values: np.ndarray) -> tuple[EdgeList, np.ndarray]:
+    """Without lines such as `North total,,74`, which a pivot table puts after each origin."""
+    source = edges.sheet.source
+    if edges.destinations[0] != "":
+        return edges, values
+    is_named = [is_total(label) and label not in source.options.keep for label in edges.origins]
+    is_subtotal = np.array(is_named)[edges.row] & (edges.col == 0)
+    if not is_subtotal.any() or is_subtotal.all():
+        return edges, values
+    source.note(f"skipped the lines of totals {listed(edges.origins[edges.row[is_subtotal]])}")
+    return edges.only(~is_subtotal), values[~is_subtotal]
+
+
+def _note_one_way(flows: Flows) -> None:
+    is_used = (flows.values > 0)[np.ix_(*self_links(flows.rows, flows.cols))]
+    np.fill_diagonal(is_used, False)
+    if is_used.sum() > max(5, len(is_used)) and not (is_used & is_used.T).any():
+        flows.source.note(
+            "no two nodes have flow both ways. If each undirected link is given once, add the way"
+            " back, which now counts as zero"
+        )
 
 
 def _drop_totals(flows: Flows) -> None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from subot.model.inputs import listed
-from subot.networks.reading.columns import plain
+from subot.networks.reading.columns import FLOW, UNITS, plain, words
 from subot.networks.reading.labels import clean_label, loosely
 from subot.networks.reading.request import Source
 
@@ -37,7 +37,7 @@ class Sheet:
         return range(len(self.header))
 
     def tidied(self) -> "Sheet":
-        """Of text: without stray spaces, blank rows, blank columns or copies of the header."""
+        """Of text: without stray spaces, blank rows and columns, units or copies of the header."""
         any_filled, is_header = np.zeros(len(self), bool), np.ones(len(self), bool)
         header, columns = [], []
         for place, name in enumerate(self.header):
@@ -55,7 +55,27 @@ class Sheet:
             raise ValueError(f"{self.source} has a header but no rows")
         copies = (f"skipped {is_header.sum():,} repeat(s) of the header",) * int(is_header.any())
         tidy = replace(self, header=header, columns=columns, remarks=self.remarks + copies)
-        return tidy.only(kept)
+        return tidy.only(kept)._without_units()
+
+    def _without_units(self) -> "Sheet":
+        """Without a first row of units, tags or dashes, which stands over the numbers."""
+        first = [column[0].as_py() for column in self.columns]
+        if len(self) < 3 or any(map(looks_numeric, first)):
+            return self
+        rest = replace(self, columns=[column[1:] for column in self.columns])
+        units = [
+            first[k]
+            for k in self.places[:50]
+            if first[k] and any(map(looks_numeric, rest.sample(k))) and not rest.holds_text(k)
+        ]
+        is_rule = all(re.match(r"#\w|[-=]{3}", cell) for cell in first)
+        is_known = all(
+            FLOW.union(UNITS).intersection(words(cell)) - {"n", "data"} for cell in units
+        )
+        if not units or not (is_rule or is_known or not (first[0] or any(map(is_mark, units)))):
+            return self
+        text = ", ".join(filter(None, first))[:60]
+        return replace(rest, remarks=(*self.remarks, f"skipped {text!r}, under the header"))
 
     def only(self, rows: np.ndarray) -> "Sheet":
         if rows.all():

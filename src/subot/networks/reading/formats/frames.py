@@ -3,6 +3,8 @@
 import io
 import json
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -76,7 +78,8 @@ def read_parquet(data: bytes, source: Source) -> Sheet:
     return from_frame(frame, source, on_globe)
 
 
-def read_json(data: bytes, source: Source) -> Sheet:
+def json_tables(data: bytes, source: Source) -> dict[str, Callable[[], Sheet]]:
+    """A list of records, or those that an object holds, such as `nodes` and `links`."""
     try:
         is_lines = re.match(rb"\s*\{.*\}\s*\n\s*\{", data[:100_000])
         content = [*map(json.loads, data.strip().splitlines())] if is_lines else json.loads(data)
@@ -84,9 +87,14 @@ def read_json(data: bytes, source: Source) -> Sheet:
         raise ValueError(f"{source} is damaged JSON: {error}") from error
     kind = content.get("type") if isinstance(content, dict) else None
     if kind == "FeatureCollection":
-        return _read_features(content, source)
-    if isinstance(content, list) and all(isinstance(record, dict) for record in content):
-        return _from_records(content, source)
+        return {"": partial(_read_features, content, source)}
+    parts = content if isinstance(content, dict) and kind != "Topology" else {"": content}
+    if tables := {
+        name: partial(_from_records, part, source)
+        for name, part in parts.items()
+        if isinstance(part, list) and all(isinstance(record, dict) for record in part)
+    }:
+        return dict(tables)
     what = "TopoJSON" if kind == "Topology" else "JSON, but no list of records"
     raise ValueError(f"{source} is {what}. Save it as CSV, or zones as GeoJSON")
 

@@ -8,6 +8,7 @@ from pathlib import PurePath
 import numpy as np
 
 from subot.model.inputs import listed
+from subot.networks.reading.columns import plain
 from subot.networks.reading.formats import frames, packing
 from subot.networks.reading.formats.encoding import as_utf8
 from subot.networks.reading.formats.text import read_text
@@ -49,7 +50,7 @@ OTHER_FORMATS = {
 
 
 def open_table(source: Source, fits: Callable[[Table], bool]) -> Table:
-    """The file's only table, the one named by --sheet, or the only one that `fits` its role."""
+    """The file's only table, the one named by --sheet, or as its role, or the one that `fits`."""
     tables = _tables(packing.bytes_of(source), source)
     if (wanted := source.given("sheet")) is not None:
         names = [name for name in tables if name == wanted] or [
@@ -74,9 +75,11 @@ def _the_one_that_fits(
     tables: Tables, source: Source, fits: Callable[[Table], bool]
 ) -> tuple[str, Table]:
     names, faults, chosen = [], [], None
-    for name, load in tables.items():
+    role = source.role.removesuffix("s")
+    namesakes = [name for name in tables if plain(name).removesuffix("s") == role]
+    for name in namesakes or tables:
         try:
-            if fits(table := load()):
+            if fits(table := tables[name]()):
                 names.append(name)
                 chosen = table
         except ValueError as fault:
@@ -120,14 +123,10 @@ def _tables(data: bytes, source: Source, in_archive: bool = False) -> Tables:
     for start, (kind, mend) in OTHER_FORMATS.items():
         if re.match(start, data[:2000]):
             raise ValueError(f"{source} is {kind}, which subot does not read. {mend}")
-    return {"": partial(_text_or_json, data, source)}
-
-
-def _text_or_json(data: bytes, source: Source) -> Sheet:
     text, remarks = as_utf8(data, source)
     if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
-        return frames.read_json(text, source)
-    return read_text(text, source, remarks)
+        return dict(frames.json_tables(text, source))
+    return {"": partial(read_text, text, source, remarks)}
 
 
 def _is_workbook(data: bytes, source: Source) -> bool:

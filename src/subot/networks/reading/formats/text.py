@@ -42,7 +42,8 @@ def read_text(data: bytes, source: Source, remarks: tuple[str, ...]) -> Sheet:
     header, start = [cell.strip() for cell in rows[top]], lines[top].end()
     if not top and (above := head.index(lines[0])):
         comment = _split(head[above - 1][0].decode()[1:].strip("\r\n"), delimiter)
-        if _is_header_of(comment, rows):  # as numpy.savetxt writes it
+        is_sizes = head[above - 1][0].startswith(b"%") and all(map(looks_numeric, comment))
+        if _is_header_of(comment, rows) and not is_sizes:  # numpy.savetxt writes it as a comment
             header, start = [cell.strip() for cell in comment], lines[0].start()
     if len(header) == width - 1 and any(row[-1].strip() for row in rows[top + 1 :] if row):
         header.insert(0, "")

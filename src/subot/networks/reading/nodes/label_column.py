@@ -37,6 +37,11 @@ def node_column(sheet: Sheet, among: list[int], side: Side) -> int | None:
                 f" nodes, and they disagree. Give {' or '.join(choices)}."
                 + near_match(side.labels.difference(labels), labels)
             )
+    if named and best not in named and sheet.header[best]:
+        sheet.source.note(
+            f"the nodes were matched to the row number {sheet.name(best)!r}, since no other column"
+            " holds them. Check that the flows number them so"
+        )
     return best
 
 

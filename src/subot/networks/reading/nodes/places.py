@@ -82,16 +82,22 @@ def distances(origins: Places, destinations: Places, rows: pd.Index, cols: pd.In
 
 
 def labels_as_traits(source: Source, labels: pd.Index) -> Places:
-    """For nodes such as ages."""
-    traits = pd.to_numeric(pd.Series(labels, labels), errors="coerce")
-    return Places.of(source, "difference", traits.astype(float).to_frame("trait"))
+    """For nodes such as ages, or bands of them such as `20-24`."""
+    texts = pd.Series(labels, labels)
+    ends = texts.str.extract(r"^(\d+(?:\.\d+)?) ?(?:-|–|to) ?(\d+(?:\.\d+)?)(?: [^\d]+)?$")
+    middles = ends.astype(float).mean(axis=1)
+    if middles.notna().any():
+        source.note(f"a band such as {middles.first_valid_index()!r} counts by its middle")
+    traits = pd.to_numeric(texts, errors="coerce").astype(float).fillna(middles)
+    return Places.of(source, "difference", traits.to_frame("trait"))
 
 
 def open_places(source: Source) -> Table:
     table = open_table(source, lambda table: _holds_places(table, source))
     if not isinstance(table, Sheet):
         return table
-    is_row = table.header[0] and looks_numeric(table.header[-1]) and not source.given("columns")
+    is_named = any(not name.startswith("#") for name in source.given_columns())
+    is_row = table.header[0] and looks_numeric(table.header[-1]) and not is_named
     if (is_row and not _axes(table)) or (source.given("layout") or "").startswith("bare"):
         table = table.with_header_as_row()
     return table.selected()

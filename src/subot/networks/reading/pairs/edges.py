@@ -1,6 +1,5 @@
 """An edge list, and which of its columns holds the value."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from subot.model.inputs import listed
 from subot.networks.reading import columns
+from subot.networks.reading.request import Source
 from subot.networks.reading.sheet import Sheet, respelt
 
 
@@ -28,7 +28,7 @@ class EdgeList:
             raise ValueError(f"--columns needs different names, ORIGIN,DEST,WEIGHT, for {source}")
         source.layout = "an edge list" + " with no header" * (not has_header)
         source.columns |= {"origin": sheet.name(origin), "destination": sheet.name(destination)}
-        sides = sheet.labels(origin), sheet.labels(destination)
+        sides = _filled_down(*sheet.labels(origin), source), sheet.labels(destination)
         if source.role == "flows":
             for note in source.reading.spelling.reconcile(sides[0][1], sides[1][1]):
                 source.note(note)
@@ -46,7 +46,8 @@ class EdgeList:
     @property
     def pair(self) -> np.ndarray:
         """Each line's place in the flattened matrix."""
-        return self.row.astype(np.int64) * len(self.destinations) + self.col
+        pair = np.multiply(self.row, len(self.destinations), dtype=np.int64)
+        return np.add(pair, self.col, out=pair)
 
     def take(self, place: int, what: str) -> int:
         """Record a column's role."""
@@ -77,7 +78,12 @@ class EdgeList:
             return self._only(of_links or named, "flow")
         reasons = {k: self._what_else(k) if k in numbers else "text" for k in free}
         possible = [k for k in free if reasons[k] is None]
-        if totals := [k for k in possible if columns.is_total(header[k])]:
+        if len(numbers) > 1:  # so one that is the flow only for want of a better can go
+            possible = [k for k in possible if not self._is_dummy(k)]
+            possible = [
+                k for k in possible if not columns.has(header[k], columns.DERIVED)
+            ] or possible
+        if totals := [k for k in possible if columns.is_total_flow(header[k])]:
             return self._only(totals, "flow")
         if named := columns.matching(header, columns.FLOW, possible):
             return self._only(named, "flow")
@@ -110,7 +116,7 @@ class EdgeList:
         sheet, header, free = self.sheet, self.sheet.header, self._free(())
         numbers = [k for k in free if not sheet.holds_text(k)] or free
         if what == "cost":
-            named = [k for k in numbers if columns.plain(header[k]) in columns.COST]
+            named = [k for k in numbers if columns.plain(header[k]) in ("cost", "costs")]
             named = named or [k for k in numbers if columns.is_cost(header[k])]
         else:
             named = [k for k in sheet.named(what) if k in numbers]
@@ -162,7 +168,7 @@ class EdgeList:
         if reason := columns.what_else(sheet.header[place]):
             return reason
         cells = sheet.sample(place)
-        if cells and all(map(is_year, cells)) and 2 * len(set(cells)) <= len(cells):
+        if cells and all(map(columns.is_year, cells)) and 2 * len(set(cells)) <= len(cells):
             return "a year"
         if len(cells) > 5 and cells[1:] in (
             [str(k + first) for k in range(1, len(cells))] for first in (0, 1)
@@ -180,6 +186,12 @@ class EdgeList:
                 return f"a fact of the {side}"
         return None
 
+    def _is_dummy(self, place: int) -> bool:
+        if columns.plain(self.sheet.header[place]) in columns.WEIGHT:
+            return False
+        bits = {"0", "1"}
+        return {*self.sheet.sample(place)} <= bits and {*self.sheet.labels(place)[1]} - {""} == bits
+
     def _are_counts(self, place: int) -> bool:
         cells = set(self.sheet.sample(place))
         return len(cells) > 2 and all(cell.removesuffix(".0").isdecimal() for cell in cells)
@@ -194,5 +206,14 @@ class EdgeList:
         return places[0]
 
 
-def is_year(cell: str) -> bool:
-    return re.fullmatch(r"(19|20)\d\d", cell) is not None
+def _filled_down(
+    codes: np.ndarray, labels: pd.Index, source: Source
+) -> tuple[np.ndarray, pd.Index]:
+    """Pivot tables and merged cells name an origin only on the first of its lines."""
+    if labels[0] != "" or not codes[0]:
+        return codes, labels
+    is_named = codes > 0
+    if not 2 <= is_named.sum() == len(labels) - 1 <= len(codes) / 2:
+        return codes, labels
+    source.note(f"{(~is_named).sum():,} line(s) with no origin took that of the line above")
+    return codes[is_named][is_named.cumsum() - 1] - 1, labels[1:]

@@ -8,9 +8,10 @@ import numpy as np
 
 from subot.model.inputs import listed
 from subot.networks.reading import columns
+from subot.networks.reading.columns import is_year
 from subot.networks.reading.formats.opening import Table, open_table
 from subot.networks.reading.labels import clean_label
-from subot.networks.reading.pairs.edges import EdgeList, is_year
+from subot.networks.reading.pairs.edges import EdgeList
 from subot.networks.reading.pairs.matrix import Matrix
 from subot.networks.reading.request import Source
 from subot.networks.reading.sheet import Sheet, is_mark, looks_numeric
@@ -32,16 +33,36 @@ def open_pairs(
     if layout == "bare-matrix":
         return Matrix.without_header(sheet)
     if layout not in ("matrix", "transposed"):
-        if found := _ends(sheet, ends, must=layout is not None):
+        is_trips = len(sheet.header) == 2 and _repeats(sheet, 0)
+        if found := _ends(sheet, ends, must=layout is not None or is_trips):
             return EdgeList.of(sheet, *found, has_header=layout != "bare-edges")
         if _lacks_row_labels(sheet):
             return Matrix.without_row_labels(sheet)
-    return Matrix.of(sheet, transposed=layout == "transposed")
+    return Matrix.of(sheet, layout == "transposed" if layout else _has_origins_across(sheet))
 
 
 def ends_of(sheet: Sheet) -> tuple[int, int] | None:
     """The columns that are named as the origins and destinations."""
     return next(iter(columns.end_pairs(sheet.header)), None)
+
+
+def _has_origins_across(sheet: Sheet) -> bool:
+    """By a matrix's corner, such as `to/from`, which names the rows first."""
+    source, corner = sheet.source, sheet.header[0]
+    below = str(sheet.columns[0][0].as_py())  # where pandas names the rows
+    named = columns.ends_named(below) + columns.ends_named(corner)
+    if named == ["destination"] and source.role == "flows":
+        raise ValueError(
+            f"{source}: the corner {corner!r} could name the rows or the columns. Give"
+            f" {source.flag('layout', 'matrix')} if the origins are in rows, or"
+            f" {source.flag('layout', 'transposed')} if they are in columns"
+        )
+    if is_across := named == ["destination", "origin"]:
+        source.note(
+            f"the corner {corner!r} puts the origins in columns. If they are in rows, give"
+            f" {source.flag('layout', 'matrix')}"
+        )
+    return is_across
 
 
 def _holds_pairs(table: Table) -> bool:
@@ -168,6 +189,7 @@ def _ends_by_position(sheet: Sheet, must: bool) -> tuple[int, int] | None:
         for place in sheet.places[:6]
         if not columns.is_counter(sheet.header[place])
         and not columns.has(sheet.header[place], columns.PERIOD | columns.FLOW)
+        and not re.match(r"\d{4}-\d\d-\d\d", str(sheet.columns[place][0]))
         and not (len(sheet) > 1 and len(sheet.labels(place)[1]) == 1 and len(sheet.header) > 3)
     ]
     text = [place for place in places if sheet.holds_text(place)]

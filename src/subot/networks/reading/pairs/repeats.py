@@ -9,12 +9,12 @@ import pandas as pd
 
 from subot.model.inputs import listed
 from subot.networks.reading import columns
-from subot.networks.reading.pairs.edges import EdgeList, is_year
+from subot.networks.reading.pairs.edges import EdgeList
 from subot.networks.reading.pairs.totals import adds_up
 from subot.networks.reading.request import flag
 
-_YEARS = r"(19|20)\d\d([-/–](\d\d|\d{4}))?"
-_OPPOSITES = {"import", "export"}, {"inflow", "outflow"}, {"estimate", "moe"}, {"in", "out"}
+_YEARS = r"(18|19|20)\d\d([-/–](\d\d|\d{4})|[- ]?[QM]\d\d?)?"
+_OPPOSITES = {"import", "export"}, {"inflow", "outflow"}, {"in", "out"}
 
 
 class Split(NamedTuple):
@@ -40,8 +40,9 @@ def splits(edges: EdgeList, taken: Collection[int]) -> list[Split]:
         if place in taken or place in edges.ends or columns.is_counter(sheet.header[place]):
             continue
         is_amount = columns.has(name, columns.FLOW | columns.WEIGHT | columns.COORDINATE)
-        is_cost = columns.is_cost(name) and not all(map(is_year, sheet.sample(place)))
-        if (is_amount or is_cost) and not sheet.holds_text(place):
+        is_cost = columns.is_cost(name) and not all(map(columns.is_year, sheet.sample(place)))
+        is_kind = columns.has(name, columns.CODE | {"type"})
+        if (is_amount or is_cost) and not (is_kind or sheet.holds_text(place)):
             continue
         codes, levels = sheet.labels(place)
         if _differs_within(pair, codes):
@@ -58,8 +59,7 @@ def lines_to_sum(edges: EdgeList, flows: np.ndarray, taken: Collection[int]) -> 
     for split in splits(edges, taken):
         if not _differs_within(pair[kept], split.codes[kept]):
             continue
-        is_period = columns.has(split.name, columns.PERIOD) and not _is_part_of_a_year(split.name)
-        is_period = is_period or all(re.fullmatch(_YEARS, level) for level in split.levels)
+        is_period = _is_period(split)
         if split.name in allowed:
             summed.append(split)
         elif (total := _total_level(split, pair, known * kept, not is_period)) is not None:
@@ -90,11 +90,20 @@ def lines_to_sum(edges: EdgeList, flows: np.ndarray, taken: Collection[int]) -> 
 def _are_measures(split: Split) -> bool:
     """Whether the levels are different things, whose sum means nothing."""
     levels = {columns.plain(level).removesuffix("s") for level in split.levels[:20]}
-    return columns.has(split.name, columns.MEASURE) or any(pair <= levels for pair in _OPPOSITES)
+    is_trade = columns.has(split.name, frozenset({"flow", "trade"}))
+    return (
+        columns.has(split.name, columns.MEASURE)
+        or not levels.isdisjoint(columns.DERIVED)
+        or any(pair <= levels for pair in _OPPOSITES)
+        or (is_trade and levels in ({"m", "x"}, {"1", "2"}))  # imports and exports, by their codes
+    )
 
 
-def _is_part_of_a_year(name: str) -> bool:
-    return columns.has(name, frozenset({"month", "week", "day", "hour", "quarter"}))
+def _is_period(split: Split) -> bool:
+    """Whether the levels are years or dates, and not the parts of a year."""
+    name = split.name
+    is_named = columns.has(name, columns.PERIOD) and not columns.has(name, columns.PART_OF_A_YEAR)
+    return is_named or all(re.fullmatch(_YEARS, level) for level in split.levels)
 
 
 def _differs_within(pair: np.ndarray, codes: np.ndarray) -> bool:
@@ -112,7 +121,10 @@ def _total_level(split: Split, pair: np.ndarray, flows: np.ndarray, by_sums: boo
     level = int(np.bincount(split.codes, flows).argmax())
     is_level = split.codes == level
     total, parts = (np.bincount(pair, flows * lines) for lines in (is_level, ~is_level))
-    if columns.is_total(split.levels[level]):  # the parts may be withheld, or not all listed
+    name = split.levels[level]
+    if columns.is_total(name) or columns.plain(name) in ("both", "bothsexes"):
+        # the parts may be withheld, or not all listed
         return level if adds_up(np.maximum(total, parts), total) else None
     sums = np.count_nonzero(np.bincount(pair, (flows > 0) & ~is_level) > 1)
-    return level if by_sums and sums >= 3 and adds_up(total, parts) else None
+    is_telling = by_sums and sums >= 3 and len(split.levels) > 2  # two levels may just be alike
+    return level if is_telling and adds_up(total, parts) else None
