@@ -1,5 +1,7 @@
 """Figure 9: the collapse against β̂ − ln L, and what it predicts."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -25,7 +27,7 @@ def limit(
     condensation: pd.DataFrame,
 ) -> Figure:
     figure = style.page(8.2)
-    above, below = figure.subfigures(2, height_ratios=(1.75, 1))
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.75, 1)).ravel()
     collapses = above.subplots(2, 2, sharex="col", height_ratios=(1.6, 1))
     source = int(predicted["trained_on"].iloc[0])
     B = rescaled(curves["ln_beta_hat"], curves["L"])
@@ -86,17 +88,21 @@ def _draw_prediction(
     axes.fill_between(x, values - errors, values + errors, color=style.GREEN, alpha=0.3, lw=0)
     label = f"predicted from $L={source}$"
     axes.plot(x, values, "o-", color=style.GREEN, mfc="white", ms=3.5, mew=0.7, label=label)
+    small: dict[str, Any] = style.POINTS | {"ms": 2.2, "capsize": 0}
     axes.errorbar(
         x,
         predicted[quantity],
         predicted[f"{quantity}_err"].fillna(0),
         label="measured",
-        **style.POINTS | {"ms": 2.2, "capsize": 0},
+        **small,
     )
     fit = scaling.set_index(["quantity", "law"]).loc[quantity, "bounded"]
     if fit["constrained"]:
         fine = np.geomspace(sizes.min(), sizes.max(), 300)
-        look = LAW_STYLES["bounded"] | {"ls": "--", "label": "the paper's law, fitted here"}
+        look: dict[str, Any] = LAW_STYLES["bounded"] | {
+            "ls": "--",
+            "label": "the paper's law, fitted here",
+        }
         axes.plot(np.log(np.log(fine)), LAWS["bounded"].at(fine, fit), **look)
     powers = np.log10([1e2, 1e4, 1e9, FAR_SIZES[-1]])
     axes.set_xticks(np.log(powers * np.log(10)), [f"$10^{{{power:.0f}}}$" for power in powers])

@@ -115,11 +115,11 @@ def climb(
     """Fit each (instance, strengths) at every ln β̂, keeping multipliers of the first seeds."""
     batch = Batch.load(checkpoint)
     saved_at = logged_at = time.monotonic()
-    for number, (instance, *strengths) in enumerate(instances):
+    for number, (instance, rows, cols) in enumerate(instances):
         done = len(batch.rows) - number * len(grid)
         if done >= len(grid):
             continue
-        fitter = Fitter(pose(instance.remade_costs(), *strengths), options)
+        fitter = Fitter(pose(instance.remade_costs(), rows, cols), options)
         in_plan = exact_links(fitter.problem, options.threads) if is_compared(instance) else None
         (solver,) = fitter.solvers
         if done and isinstance(solver, newton.Path):

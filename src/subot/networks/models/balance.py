@@ -180,7 +180,8 @@ class _Hessian:
         for moved, gained in reversed(self._secants):
             amounts.append(moved @ left / (moved @ gained))
             left -= amounts[-1] * gained
-        change = self._curvature.step(*np.split(left, [left.size - self.free.size]), self.free)
+        of_cols, of_terms = np.split(left, [left.size - self.free.size])
+        change = self._curvature.step(of_cols, of_terms, self.free)
         for (moved, gained), amount in zip(self._secants, reversed(amounts), strict=True):
             change += moved * (amount - gained @ change / (moved @ gained))
         return change
