@@ -28,11 +28,16 @@ def against_the_release() -> Iterator[Result]:
                 (now / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy2(ROOT / name, now / name)
         theirs, ours = _make_paper(before), _make_paper(now)
-        curves = [pd.read_csv(tree / "results/tables/curves.csv") for tree in (before, now)]
+        results = before / "results", now / "results"
+        curves = [pd.read_parquet(each / "tables/curves.parquet") for each in results]
+        timings = [pd.read_csv(each / "timings.csv") for each in results]
     both = curves[0].merge(curves[1], how="left", on=FIT)
     same = agreement(both["m_mst_x"].to_numpy(), both["m_mst_y"].to_numpy(), 1e-5)
     detail = f"{ours:.0f} s against {theirs:.0f} s, with {SEEDS} seeds; {same}"
     yield Result(f"Speed-up of make paper over {RELEASE}", theirs / ours, 1.6, 2.2, True, detail)
+    theirs, ours = (table["solve_seconds"].sum() for table in timings)
+    detail = f"{ours:.0f} s against {theirs:.0f} s, summed over the jobs"
+    yield Result("Speed-up of its fits alone", theirs / ours, more_is_better=True, detail=detail)
 
 
 def _make_paper(tree: Path) -> float:
