@@ -174,3 +174,20 @@ def test_sheets_named_as_their_roles_need_no_flag(desk):
         desk.costs.to_excel(writer, sheet_name="Costs")
         desk.flows.to_excel(writer, sheet_name="Flows")
     desk.check("b.xlsx --cost b.xlsx", b_xlsx=book.getvalue())
+
+
+@pytest.mark.parametrize("nodes", [["TO", "ID", "NA", "OR"], ["O", "D", "I", "J"]])
+def test_nodes_may_be_named_like_columns(desk, nodes):
+    costs = desk.costs.set_axis(nodes).set_axis(nodes, axis=1).rename_axis("origin")
+    flows = desk.edges.replace(dict(zip(desk.flows.index, nodes, strict=True)))
+    found = desk.read("f.csv --cost c.csv", f_csv=flows.set_axis([*"odn"], axis=1), c_csv=costs)
+    np.testing.assert_allclose(found.flows.loc[nodes, nodes], desk.flows)
+    np.testing.assert_allclose(found.costs.loc[nodes, nodes], desk.costs)
+
+
+def test_a_hub_named_all_saints_is_no_total(desk):
+    flows = desk.flows.astype(float)
+    flows.loc["Diss"] = flows["Diss"] = 70
+    name = {"Diss": "All Saints"}
+    found = desk.read(f_csv=flows.rename(index=name, columns=name), p_csv=desk.places.replace(name))
+    assert found.flows.loc["All Saints"].tolist() == [70] * 4

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from subot.model.inputs import listed
+from subot.networks.reading.columns import end_pairs
 from subot.networks.reading.geography import Geography
 from subot.networks.reading.labels import near_match, numbered
 from subot.networks.reading.nodes import places
 from subot.networks.reading.nodes.places import Places
 from subot.networks.reading.nodes.sides import Side
 from subot.networks.reading.pairs.edges import EdgeList
-from subot.networks.reading.pairs.layout import ends_of
 from subot.networks.reading.pairs.values import PairValues
 from subot.networks.reading.request import Reading, Source
 from subot.networks.reading.sheet import Sheet
@@ -97,9 +97,9 @@ class Separations:
         if (
             isinstance(table, Sheet)
             and (ends := places.columns_of_each_end(table, given))
-            and (pair := ends_of(table))
+            and (pairs := end_pairs(table.header))
         ):
-            return Separations(*places.places_on_lines(EdgeList.of(table, *pair), ends, source))
+            return Separations(*places.places_on_lines(EdgeList.of(table, *pairs[0]), ends, source))
         if not sides[0].labels.equals(sides[1].labels):
             both = sides[0].labels.union(sides[1].labels)
             if not sides[0].labelled:

@@ -294,9 +294,7 @@ def _names(
 ) -> pd.Series | None:
     text = [place for place in among if sheet.holds_text(place)]
     named = columns.matching(sheet.header, columns.NAME, text)
-    named = named or [
-        place for place in text if sheet.header[place].lower().endswith("nm")
-    ]  # LAD21NM
+    named = named or [k for k in text if sheet.header[k].lower().endswith("nm")]  # LAD21NM
     if not named:
         return None
     place = max(named, key=lambda place: len(sheet.labels(place)[1]))

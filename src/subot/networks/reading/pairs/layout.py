@@ -8,7 +8,6 @@ import numpy as np
 
 from subot.model.inputs import listed
 from subot.networks.reading import columns
-from subot.networks.reading.columns import is_year
 from subot.networks.reading.formats.opening import Table, open_table
 from subot.networks.reading.labels import clean_label
 from subot.networks.reading.pairs.edges import EdgeList
@@ -41,16 +40,13 @@ def open_pairs(
     return Matrix.of(sheet, layout == "transposed" if layout else _has_origins_across(sheet))
 
 
-def ends_of(sheet: Sheet) -> tuple[int, int] | None:
-    """The columns that are named as the origins and destinations."""
-    return next(iter(columns.end_pairs(sheet.header)), None)
-
-
 def _has_origins_across(sheet: Sheet) -> bool:
     """By a matrix's corner, such as `to/from`, which names the rows first."""
     source, corner = sheet.source, sheet.header[0]
-    below = str(sheet.columns[0][0].as_py())  # where pandas names the rows
-    named = columns.ends_named(below) + columns.ends_named(corner)
+    named = columns.ends_named(corner)
+    below, *cells = (column[0].as_py() for column in sheet.columns)
+    if named and all(cell == "" for cell in cells):  # pandas names the rows on a line of its own
+        named = columns.ends_named(below) + named
     if named == ["destination"] and source.role == "flows":
         raise ValueError(
             f"{source}: the corner {corner!r} could name the rows or the columns. Give"
@@ -93,7 +89,7 @@ def _bare_layout(sheet: Sheet, shape: tuple[int, int] | None) -> str | None:
     if len(header) > 20 or any(is_number[k] == sheet.holds_text(k) for k in sheet.places):
         return None
     labels = {*sheet.sample(0), *sheet.sample(1)}
-    is_plain_row = len(header) == 3 and is_number[2] and not is_year(header[2])
+    is_plain_row = len(header) == 3 and is_number[2] and not columns.is_year(header[2])
     return "bare-edges" if is_plain_row or not labels.isdisjoint(header[:2]) else None
 
 
@@ -109,12 +105,12 @@ def _layout_of_numbers(sheet: Sheet, shape: tuple[int, int] | None) -> str | Non
         return "bare-matrix"
     if set(across) == set(down) and len(across) > 1:
         body = np.array([column[:20].to_pylist() for column in sheet.columns[1:21]])
-        if is_year(corner) or (body != body.T).any():
+        if columns.is_year(corner) or (body != body.T).any():
             return None
     is_list = size[0] > size[1] == 3
     if not is_list and not (_count_up(across) and _count_up(down)):
         return "bare-matrix"
-    if is_year(corner) and not is_list:
+    if columns.is_year(corner) and not is_list:
         return None
     source = sheet.source
     raise ValueError(
@@ -129,10 +125,10 @@ def _ends(sheet: Sheet, hint: Sequence[str], must: bool) -> tuple[int, int] | No
     """The columns of the origins and destinations, or None for a matrix."""
     if len(given := sheet.source.given_columns()) > 1:
         return sheet.place_of(given[0]), sheet.place_of(given[1])
-    if hint and all(name[0] != "#" and len(sheet.named(name)) == 1 for name in hint):
-        return sheet.place_of(hint[0]), sheet.place_of(hint[1])
     if not must and _has_nodes_as_columns(sheet):
         return None
+    if hint and all(name[0] != "#" and len(sheet.named(name)) == 1 for name in hint):
+        return sheet.place_of(hint[0]), sheet.place_of(hint[1])
     pairs = columns.end_pairs(sheet.header) if len(sheet.header) < 1000 else []
     pairs = [pair for pair in pairs if must or _can_be_ends(sheet, *pair)]
     if len(pairs) > 1 and not _name_the_same_nodes(sheet, pairs):

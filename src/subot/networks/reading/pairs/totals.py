@@ -19,18 +19,24 @@ def find_totals(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which rows and columns are totals. A node on both sides is one on both, or on neither."""
     known = np.nan_to_num(values, posinf=0, neginf=0) if np.isnan(values.sum()) else values
-    rows, cols = _totals(known, origins, keep), _totals(known.T, destinations, keep)
+    named = set(filter(is_total, origins.union(destinations)))
+    named -= {  # on both sides, `All Saints` is a place unless its sums show otherwise
+        label for label in origins.intersection(destinations) if label.lower().startswith("all ")
+    }
+    rows, cols = _totals(known, origins, named, keep), _totals(known.T, destinations, named, keep)
     marks = []
     for labels, own, across, other in (
         (origins, rows, destinations, cols),
         (destinations, cols, origins, rows),
     ):
-        found = [label for label in own if is_total(label) or label not in across or label in other]
+        found = [label for label in own if label in named or label not in across or label in other]
         marks.append(labels.isin(found))
     return marks[0], marks[1]
 
 
-def _totals(values: np.ndarray, labels: pd.Index, keep: Collection[str]) -> list[str]:
+def _totals(
+    values: np.ndarray, labels: pd.Index, named: Collection[str], keep: Collection[str]
+) -> list[str]:
     """Among the rows, from the largest down."""
     sizes, rest = values.sum(axis=1), values.sum(axis=0)
     order = np.argsort(-sizes, kind="stable")[:50]
@@ -41,7 +47,7 @@ def _totals(values: np.ndarray, labels: pd.Index, keep: Collection[str]) -> list
         is_left[place] = False
         if label in keep or is_left.sum() < 2:
             break
-        if is_total(label):  # it may cover flows that the table withholds, or subtotals as well
+        if label in named:  # it may cover flows that the table withholds, or subtotals as well
             largest = values.max(axis=0, where=is_left[:, None], initial=0)
             is_sum = row[row >= largest].sum() >= 0.9 * max(row.sum(), largest.sum()) > 0
             is_sum = is_sum and row.sum() >= 0.45 * (rest - row).sum()
