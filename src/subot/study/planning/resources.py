@@ -10,9 +10,9 @@ LARGEST_WITH_EXACT_PLAN = 4096  # whose first seeds also hold a matrix of weight
 SECONDS_PER_JOB = 2
 SECONDS_OF_RULE = {"record_settings": 0.05, "make_instances": 1, "draw": 4, "analyze_network": 20}
 COLD_FIT = 20  # fits along a curve that take as long as one from nothing
-SECONDS_PER_LINK = {"stored": 6e-9, "remade": 10e-9}  # for each β, on one core
+SECONDS_PER_LINK = {"stored": 4e-9, "remade": 10e-9}  # for each β, on one core
 SECONDS_PER_NODE = 5e-6
-BATCH_LINKS = 2e8  # about half a minute of work, beside which a job's start-up is small
+BATCH_LINKS = 5e8  # about half a minute of work, beside which a job's start-up is small
 
 
 def batch_size(size: int) -> int:
