@@ -80,3 +80,12 @@ def test_a_forest_takes_only_links_of_the_whole_graphs_tree(seed, listed_share):
     graph = sparse.block_array([[None, sparse.csr_array(keys)], [sparse.csr_array((60, 50)), None]])
     assert set(keys[listed][taken]) <= set(minimum_spanning_tree(graph).data)
     assert taken.size == 109 or not listed.all()
+
+
+@given(st.integers(0, 999), st.integers(1, 6))
+def test_a_forest_of_tied_links_is_as_light_as_any(seed, levels):
+    keys = np.random.default_rng(seed).integers(1, 1 + 30 * levels, (50, 60)).astype(float)
+    row, col = np.indices(keys.shape, np.uint32).reshape(2, -1)
+    taken = grow_forest(row, 50 + col, keys.ravel(), np.full(110, np.inf), single_nodes(110))
+    graph = sparse.block_array([[None, sparse.csr_array(keys)], [sparse.csr_array((60, 50)), None]])
+    assert list(keys.ravel()[taken]) == sorted(minimum_spanning_tree(graph).data)

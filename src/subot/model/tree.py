@@ -1,10 +1,10 @@
-"""Minimum spanning forests by Kruskal's method, with a certificate for links left unlisted."""
+"""Minimum spanning forests by Borůvka's method, with a certificate for links left unlisted."""
 
 import numpy as np
 
 from subot.jit import kernel
 
-LOW_PER_NODE = 1.5  # the lowest links that are sorted first
+LOW_PER_NODE = 1.5  # the lowest links that are joined first
 FEW_LINKS, SAMPLED_KEYS = 2000, 200
 
 
@@ -19,26 +19,11 @@ def grow_forest(
     """
     ceilings = [np.inf]
     if key.size > max(FEW_LINKS, 2 * LOW_PER_NODE * label.size):
-        # The lowest links join most nodes, after which most others need no sorting.
+        # The lowest links join most nodes, after which most others drop out in one round.
         sample = np.sort(key[:: key.size // SAMPLED_KEYS])
         ceilings.insert(0, sample[int(LOW_PER_NODE * label.size / key.size * sample.size)])
-    taken = []
-    for ceiling in ceilings:
-        links, keys = _crossing(row, col, key, label, ceiling)
-        taken.append(_join(row, col, key, floor, label, links[keys.argsort()]))
-    return np.concatenate(taken)
-
-
-@kernel
-def _crossing(
-    row: np.ndarray, col: np.ndarray, key: np.ndarray, label: np.ndarray, ceiling: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The links up to `ceiling` that join two components, and their keys."""
-    links, keys, count = np.empty(key.size, np.int64), np.empty(key.size), 0
-    for link in range(key.size):
-        links[count], keys[count] = link, key[link]
-        count += (key[link] <= ceiling) & (label[row[link]] != label[col[link]])
-    return links[:count], keys[:count]
+    taken = np.concatenate([_join(row, col, key, floor, label, ceiling) for ceiling in ceilings])
+    return taken[key[taken].argsort()]
 
 
 @kernel
@@ -48,22 +33,53 @@ def _join(
     key: np.ndarray,
     floor: np.ndarray,
     label: np.ndarray,
-    links: np.ndarray,
+    ceiling: float,
 ) -> np.ndarray:
-    """Take those of the sorted `links` that are sure to be the lowest out of a component."""
-    least_floor, count = floor.copy(), 0
-    for node in range(label.size):
-        least_floor[label[node]] = min(least_floor[label[node]], floor[node])
+    """In each round, every component takes its lowest link up to `ceiling`, if it is sure of it."""
+    links, live = np.empty(key.size + 1, np.uint32), 0
+    for link in range(key.size):
+        links[live] = link
+        live += key[link] <= ceiling
+    taken, count, before = np.empty(label.size, np.int64), 0, -1
+    lowest, parent = np.empty(label.size), label.copy()
+    while live and count > before:
+        lowest[:] = ceiling
+        for node in range(label.size):
+            lowest[label[node]] = min(lowest[label[node]], floor[node])
+        live, before = _keep_crossing(row, col, key, label, links[:live], lowest), count
+        for link in links[:live]:
+            a, b = label[row[link]], label[col[link]]
+            if (key[link] == lowest[a]) | (key[link] == lowest[b]):
+                # One link each: two that tie could close a cycle on a lower one.
+                lowest[a if key[link] == lowest[a] else b] = np.nan
+                a, b = root(parent, a), root(parent, b)
+                parent[max(a, b)], taken[count] = min(a, b), link
+                count += a != b
+        for node in range(label.size):
+            # A parent is numbered lower, so it is already done.
+            label[node] = parent[node] = parent[parent[node]]
+    return taken[:count]
+
+
+@kernel
+def _keep_crossing(
+    row: np.ndarray,
+    col: np.ndarray,
+    key: np.ndarray,
+    label: np.ndarray,
+    links: np.ndarray,
+    lowest: np.ndarray,
+) -> int:
+    """Move the links between components to the front and count them. Their keys lower `lowest`."""
+    count = 0
     for link in links:
-        a, b = root(label, row[link]), root(label, col[link])
-        if a != b and key[link] <= max(least_floor[a], least_floor[b]):
-            label[max(a, b)] = min(a, b)
-            least_floor[min(a, b)] = min(least_floor[a], least_floor[b])
-            links[count] = link
-            count += 1
-    for node in range(label.size):
-        label[node] = label[label[node]]  # a parent is numbered lower, so it is already done
-    return links[:count]
+        links[count] = link
+        count += label[row[link]] != label[col[link]]
+    for link in links[:count]:
+        a, b = label[row[link]], label[col[link]]
+        lowest[a] = min(lowest[a], key[link])
+        lowest[b] = min(lowest[b], key[link])
+    return count
 
 
 @kernel

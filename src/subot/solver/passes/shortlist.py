@@ -90,7 +90,10 @@ def renew(
 def _move_least_first(key: np.ndarray, item: np.ndarray, start: int, stop: int, count: int) -> None:
     """Overwrite the first `count` entries of start:stop with the `count` of least key."""
     head_end = start + np.uint64(count)
+    worst_key = np.inf
     for candidate in range(head_end, stop):
+        if key[candidate] >= worst_key:  # as most of a hub's links are
+            continue
         worst, worst_key = start, key[start]
         for place in range(start, head_end):
             worst = place if key[place] > worst_key else worst
