@@ -79,7 +79,9 @@ class Fit:
         """The expected weights, built on first use."""
         weights = np.zeros(self._problem.costs.shape)
         for block, rows, _, rates in self._chunks():
-            weights[np.ix_(block.rows[rows], block.cols)] = self._problem.mean_weight / rates
+            whole_rows = block.cols.size == weights.shape[1]  # which are far quicker to index
+            place = block.rows[rows] if whole_rows else np.ix_(block.rows[rows], block.cols)
+            weights[place] = self._problem.mean_weight / rates
         rows_of_links, cols_of_links, settled = self._settled_tree
         weights[rows_of_links, cols_of_links] = settled
         return read_only(weights)

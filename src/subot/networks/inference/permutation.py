@@ -12,6 +12,7 @@ from subot.jit import summing_kernel
 from subot.model.costs import row_chunks
 from subot.networks.models.node_terms import PANEL_LINKS
 from subot.networks.observed import Network
+from subot.solver.passes.crew import Crew
 
 MANY_LINKS = 2_000_000
 RESCALINGS = 20
@@ -23,7 +24,9 @@ def permutation_test(network: Network, seed: int) -> tuple[float, int]:
     shuffles = 199 if network.cost.size > MANY_LINKS else 999
     rows, cols = _orders(network, shuffles, np.random.default_rng(seed))
     ranks = _ranks(network.cost)
-    savings = np.abs(_sums(_surplus(network), ranks, rows, cols))
+    surplus, crew = _surplus(network), Crew.for_links(ranks.size)
+    shares = list(zip(*(np.array_split(orders, crew.size) for orders in (rows, cols)), strict=True))
+    savings = np.abs(np.concatenate(crew.run(lambda k: _sums(surplus, ranks, *shares[k]))))
     statistics = savings / np.sqrt(_squares(network.flows, ranks, rows, cols))
     return float(np.mean(statistics >= statistics[0] * (1 - TIE))), shuffles
 

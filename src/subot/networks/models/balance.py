@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from subot.networks.models.curvature import Curvature
+from subot.networks.models.exponents import LEAST_EXPONENT, fill_exponents, meet_rows
 from subot.networks.models.terms import Terms
+from subot.solver.passes.crew import Crew
 
 TOLERANCE = 1e-10  # of each strength, relative
 MOST_STEPS, MOST_HALVINGS = 200, 40
-LEAST_EXPONENT = -300.0  # so that no usable link underflows, nor a product of two
 FAR_OFF = 0.5  # a column that misses by more, in ln, is rescaled before Newton sees it
 RESCALINGS, MOST_RESCALING = 8, 150.0
 GOOD_PROGRESS, SLOW_PROGRESS = 0.05, 0.7  # of the decrement in a step
@@ -63,26 +64,19 @@ class Balance:
     totals: np.ndarray
 
     def at(self, col_terms: np.ndarray, effects: np.ndarray) -> State:
-        weights, row_terms = np.empty(self.usable.shape), np.zeros(len(self.row_shares))
-        col_sums, shortfall = np.zeros(len(col_terms)), self.totals - self.terms.penalties * effects
-        for rows, values in self.terms.chunks():
-            usable, chunk = self.usable[rows], weights[rows]
-            flat = values.reshape(effects.size, chunk.size)
-            np.dot(effects, flat, out=chunk.reshape(-1))
-            chunk += col_terms
-            if not self._all_count_alike:
-                np.copyto(chunk, -1e300, where=usable == 0)
-            greatest = chunk.max(axis=1)
-            chunk -= greatest[:, None]
-            np.exp(np.maximum(chunk, LEAST_EXPONENT, out=chunk), out=chunk)
-            if not self._all_count_alike:
-                chunk *= usable
-            scale = self.row_shares[rows] / np.maximum(chunk.sum(axis=1), 1e-300)
-            chunk *= scale[:, None]
-            live = scale > 0
-            row_terms[rows][live] = np.log(scale[live]) - greatest[live]
-            col_sums += chunk.sum(axis=0)
-            shortfall -= flat @ chunk.reshape(-1)
+        weights, row_terms = np.empty(self.usable.shape), np.empty(len(self.row_shares))
+
+        def weigh_share(thread: int) -> tuple[np.ndarray, np.ndarray]:
+            col_sums, totals = np.zeros(len(col_terms)), np.zeros(effects.size)
+            for rows, values in self.terms.chunks(slice(thread, None, self._crew.size)):
+                usable, chunk, own_terms = self.usable[rows], weights[rows], row_terms[rows]
+                fill_exponents(values, effects, col_terms, usable, chunk, own_terms)
+                np.exp(chunk, out=chunk)
+                meet_rows(values, self.row_shares[rows], usable, chunk, own_terms, col_sums, totals)
+            return col_sums, totals
+
+        col_sums, totals = map(sum, zip(*self._crew.run(weigh_share), strict=True))
+        shortfall = self.totals - self.terms.penalties * effects - totals
         objective = (self.terms.penalties * effects / 2 - self.totals) @ effects
         objective -= self.row_shares @ row_terms + self.col_shares @ col_terms
         return State(row_terms, col_terms, effects, weights, objective, col_sums, shortfall)
@@ -112,8 +106,8 @@ class Balance:
         raise NotConverged(f"the gravity model did not converge in {MOST_STEPS} steps")
 
     @cached_property
-    def _all_count_alike(self) -> bool:
-        return self.usable.dtype == bool and bool(self.usable.all())
+    def _crew(self) -> Crew:
+        return Crew.for_links(self.usable.size)
 
     def _misses(self, col_sums: np.ndarray) -> np.ndarray:
         live = self.col_shares > 0

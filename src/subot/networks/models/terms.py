@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from subot.jit import kernel
 from subot.model.costs import row_chunks
 
 ShapeName = Literal["linear", "log", "learnt"]
@@ -75,11 +76,9 @@ class Shape:
         axis = self.axis(cost)
         for place, name in enumerate(self.plain):
             out[place] = cost if name == COST else axis if name == LN_COST else cost == 0
-        for piece, low, high in zip(
-            out[len(self.plain) :], self.knots, self.knots[1:], strict=False
-        ):
-            np.clip(axis, low, high, out=piece)
-            piece *= 1 / (high - low)
+        if self.knots.size > 1:
+            pieces = out[len(self.plain) :].reshape(self.knots.size - 1, axis.size)
+            _fill_pieces(axis.ravel(), self.knots, pieces)
 
 
 class Terms:
@@ -113,8 +112,10 @@ class Terms:
     def row_chunks(self) -> Iterator[slice]:
         return row_chunks(self.cost.shape, CHUNK_VALUES // (self.size + 1))
 
-    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        yield from self._kept or ((rows, self.at(rows)) for rows in self.row_chunks())
+    def chunks(self, which: slice = slice(None)) -> Iterator[tuple[slice, np.ndarray]]:
+        if self._kept:
+            return iter(self._kept[which])
+        return ((rows, self.at(rows)) for rows in list(self.row_chunks())[which])
 
     def _values(self, sources: list[np.ndarray]) -> np.ndarray:
         cost, *covariates = (
@@ -127,6 +128,16 @@ class Terms:
             out[place] = values
         out -= self._origin.reshape(self.size, *[1] * cost.ndim)
         return out
+
+
+@kernel
+def _fill_pieces(axis: np.ndarray, knots: np.ndarray, pieces: np.ndarray) -> None:
+    """Each piece rises by 1 between two knots, and is flat beyond them."""
+    for piece in range(len(pieces)):
+        low, high = knots[piece], knots[piece + 1]
+        slope = 1 / (high - low)
+        for link in range(axis.size):
+            pieces[piece, link] = min(max(axis[link], low), high) * slope
 
 
 def _typical(values: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""Threads for the CPU pass."""
+"""Threads for passes on the CPU."""
 
 import os
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
+LINKS_PER_THREAD = 2**20
 
 
 def usable_cores() -> list[int]:
@@ -29,17 +30,22 @@ class Crew:
     """
 
     def __init__(self, size: int) -> None:
-        self._size = size
+        self.size = size
         self._process: int | None = None
         self._threads: list[ThreadPoolExecutor] = []
 
+    @staticmethod
+    def for_links(links: int) -> "Crew":
+        """All cores, unless waking them would cost more than they save on so many links."""
+        return Crew(max(1, min(default_threads(), links // LINKS_PER_THREAD)))
+
     def run(self, work: Callable[[int], T]) -> list[T]:
         """Call `work` with each thread's number."""
-        if self._size == 1:
+        if self.size == 1:
             return [work(0)]
         if self._process != os.getpid():  # a forked child has none of its parent's threads
             cores, self._process = usable_cores(), os.getpid()
-            shares = [cores[number :: self._size] or cores for number in range(self._size)]
+            shares = [cores[number :: self.size] or cores for number in range(self.size)]
             self._threads = [
                 ThreadPoolExecutor(1, initializer=_keep_to, initargs=(share,)) for share in shares
             ]
