@@ -33,7 +33,9 @@ class LeaveOut:
             flows[rows, cols], plain.total * plain.shares[rows, cols], self._stands_for, self._unit
         )
         self._precision = _precisions(plain, pilot)
-        self._fit = fit_gravity(flows, self._precision, plain.terms, plain.effects, REFIT_TOLERANCE)
+        self._fit = fit_gravity(
+            flows, self._precision, plain.terms, plain.effects, REFIT_TOLERANCE, plain.col_terms
+        )
         self._strengths = [np.einsum(f"ij,ij->{side}", flows, self._precision) for side in "ij"]
         self._curvature = Curvature(self._fit.shares, plain.terms)
         self._node_variances = self._curvature.nodes.variances()

@@ -63,8 +63,12 @@ class Balance:
     col_shares: np.ndarray
     totals: np.ndarray
 
-    def at(self, col_terms: np.ndarray, effects: np.ndarray) -> State:
-        weights, row_terms = np.empty(self.usable.shape), np.empty(len(self.row_shares))
+    def at(
+        self, col_terms: np.ndarray, effects: np.ndarray, out: np.ndarray | None = None
+    ) -> State:
+        """`out` takes the weights: on a large network, fresh pages cost as much as the pass."""
+        weights = np.empty(self.usable.shape) if out is None else out
+        row_terms = np.empty(len(self.row_shares))
 
         def weigh_share(thread: int) -> tuple[np.ndarray, np.ndarray]:
             col_sums, totals = np.zeros(len(col_terms)), np.zeros(effects.size)
@@ -87,6 +91,7 @@ class Balance:
         """Descend until the caller has had enough. Also gives the terms that may move.
 
         Unless `free` names them, these are the terms that are not collinear at the start.
+        A step's weights hold only until the next one is asked for.
         A Hessian costs more than a pass, so it is kept while L-BFGS makes good progress with it.
         """
         progress = SLOW_PROGRESS if min(self.usable.shape) > MANY_NODES else GOOD_PROGRESS
@@ -124,7 +129,7 @@ class Balance:
             rows = self.row_shares / np.maximum(state.weights @ factors, 1e-300)
             change += self._misses(np.maximum(rows @ state.weights * factors, 1e-300))
             change = change.clip(-MOST_RESCALING, MOST_RESCALING)
-        return self.at(state.col_terms + change, state.effects)
+        return self.at(state.col_terms + change, state.effects, state.weights)
 
     def _step(self, state: State, hessian: "_Hessian") -> Step:
         shortfall = np.r_[self.col_shares - state.col_sums, state.term_shortfall]
@@ -143,9 +148,12 @@ class Balance:
         )
         # Where the Hessian is all but singular, a full step would leave the range of exp.
         length = min(1.0, -LEAST_EXPONENT / max(np.abs(step.cols).max(), 1.0))
+        out = (
+            np.empty_like(state.weights) if step.exact else state.weights
+        )  # a Hessian keeps its own
         for _ in range(MOST_HALVINGS):
             trial = self.at(
-                state.col_terms + length * step.cols, state.effects + length * step.effects
+                state.col_terms + length * step.cols, state.effects + length * step.effects, out
             )
             if trial.objective <= state.objective - length * step.decrement / 10 + ROUNDING * size:
                 return trial

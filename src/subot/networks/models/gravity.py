@@ -58,8 +58,9 @@ def fit_gravity(
     terms: Terms,
     start: np.ndarray | None = None,
     tolerance: float = TOLERANCE,
+    col_terms: np.ndarray | None = None,
 ) -> Gravity:
-    """Fit the usable links. `start` is a guess of the effects.
+    """Fit the usable links. `start` is a guess of the effects, and `col_terms` is a guess too.
 
     `usable` is true or false, or how much each link counts, which then multiplies its flow and
     its fitted share alike.
@@ -76,7 +77,8 @@ def fit_gravity(
     for rows, values in terms.chunks():
         totals += np.tensordot(values, flows[rows] * usable[rows], 2) / total
         spans = np.maximum(spans, np.abs(values * (usable[rows] > 0)).max(axis=(1, 2)))
-    col_terms = np.log(np.where(col_shares > 0, col_shares, 1.0))
+    if col_terms is None:
+        col_terms = np.log(np.where(col_shares > 0, col_shares, 1.0))
     effects = np.zeros(terms.size) if start is None else start
     runaway, drift, links = np.zeros(terms.size), None, np.count_nonzero(usable)
     while True:  # each further round has fewer usable links
