@@ -18,7 +18,7 @@ scenarios:
     cost: {distribution: points, dimension: 2, power: 2, space: torus}
     strengths: *equal
 sizes: [64, 128, 256, 512, 1024, 2048, 4096, 8192]
-seeds: {64: 400, 128: 300, 256: 200, 1024: 100, 4096: 40, 8192: 16}
+seeds: {64: 400, 128: 300, 256: 200, 1024: 100, 2048: 40, 4096: 16, 8192: 6}
 # Finest where the finite transition points lie, since those peaks sharpen as L grows.
 ln_beta_hat:
   - {start: -1.0, stop: 0.2, step: 0.2}

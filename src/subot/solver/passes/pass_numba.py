@@ -10,7 +10,7 @@ from subot.solver.passes.groups import Grouping
 from subot.solver.passes.interface import Shortlist, Survey
 
 LEAST_ROUGH_LINKS = 2**18  # a smaller matrix stays in the processor's cache as it is
-MOST_REMAKES = 2  # sums over costs that could be stored, before they are
+MOST_REMAKES = 8  # sums over costs that could be stored, before they are; hubs need a few
 
 
 class NumbaPasses:
