@@ -19,6 +19,9 @@ REFERENCE = Path(__file__).parents[2] / "results" / "reference"
         ("fig5", "paper", ["gaussian"], 2),
         ("fig6", "paper", ["lognormal", "powerlaw"], 6),
         ("fig8", "large", ["gaussian"], 9),
+        ("fig9", "large", ["gaussian"], 7),
+        ("fig10", "condensation", ["power_2", "torus_squared"], 6),
+        ("fig11", "paper", ["gaussian", "beta_cost"], 6),
     ],
 )
 def test_every_panel_has_data_and_no_legend_covers_one(name, study, scenarios, panels):

@@ -295,3 +295,10 @@ def test_public_networks_run_from_their_published_files(desk, public_data, monke
 )
 def test_the_other_public_files_get_a_true_refusal(desk, public_data, name, says):
     desk.refusal(f"{shlex.quote(str(public_data / name))} --cost c.csv", says=says)
+
+
+def test_a_node_with_blank_coordinates_is_not_offered_a_near_match(desk):
+    places = desk.places.assign(x=[0, 3, None, 12])
+    places.loc[4] = "Corks", 1, 1
+    message = desk.refusal(says="It lists 'Cork', but without a usable number", p_csv=places)
+    assert "Corks" not in message

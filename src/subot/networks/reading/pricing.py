@@ -132,7 +132,10 @@ class Separations:
         own, missing = (here, rows) if len(rows) else (there, cols)
         if here.source is there.source:
             missing = rows.union(cols)
-        hint = near_match(missing, own.labels)
+        blank = missing.isin(own.labels)
+        hint = near_match(missing[~blank], own.labels)
+        if blank.any():
+            hint += f" It lists {missing[blank][0]!r}, but without a usable number."
         if (
             here.source.path != there.source.path
             and missing.isin((there if own is here else here).labels).all()
