@@ -79,7 +79,8 @@ class Balance:
                 meet_rows(values, self.row_shares[rows], usable, chunk, own_terms, col_sums, totals)
             return col_sums, totals
 
-        col_sums, totals = map(sum, zip(*self._crew.run(weigh_share), strict=True))
+        by_thread = zip(*self._crew.run(weigh_share), strict=True)
+        col_sums, totals = (np.sum(parts, axis=0) for parts in by_thread)
         shortfall = self.totals - self.terms.penalties * effects - totals
         objective = (self.terms.penalties * effects / 2 - self.totals) @ effects
         objective -= self.row_shares @ row_terms + self.col_shares @ col_terms
