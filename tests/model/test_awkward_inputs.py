@@ -73,7 +73,7 @@ def test_constant_costs_give_the_beta_zero_answer(beta):
 def test_ties_keep_memory_bounded(levels):
     cost, rows, cols = problem(2000, cost="ties", strengths="equal")
     np.minimum(cost, levels, out=cost)
-    subot.fit(cost[:200, :200], rows[:200], cols[:200], beta_hat=50)
+    subot.fit(cost, rows, cols, beta_hat=50)  # or the compiler's memory would count
     tracemalloc.start()
     fit = subot.fit(cost, rows, cols, beta_hat=50)
     peak = tracemalloc.get_traced_memory()[1]
