@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.legend import Legend
 
 from subot.figures import style
 from subot.jobs.figures import FIGURES
@@ -31,7 +32,7 @@ def test_every_panel_has_data_and_no_legend_covers_one(name, study, scenarios, p
         figure = draw(*(t[t["scenario"].isin(scenarios)] if "scenario" in t else t for t in tables))
         FigureCanvasAgg(figure).draw()
     assert [axes.has_data() for axes in figure.axes] == [True] * panels
-    legends = [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]
+    legends = figure.findobj(Legend)
     assert legends
     assert not any(
         legend.get_window_extent().overlaps(axes.bbox) for legend in legends for axes in figure.axes
